@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pitcast.tally import ReadOptions
-from pitcast.tally._survey import survey
+from pitcast.tally.survey import survey
 from pitcast_cli.output import printable
 
 _PIPELINE = (

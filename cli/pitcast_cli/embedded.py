@@ -9,8 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from pitcast._catalog import QUEUES
-from pitcast._settings import Settings
 from pitcast.errors import PitcastError
+from pitcast.service.settings import Settings
 from pitcast_cli.supervisor import Supervisor
 
 _MOST_DEFAULT_WORKERS = 4
@@ -70,13 +70,13 @@ def embedded_service(
         )
         stack.callback(supervisor.stop, 0 if private_log else _GRACE_SECONDS)
 
-        from pitcast import _logs
-        from pitcast._broker import Publisher
-        from pitcast.store import keys, tasks
-        from pitcast.store.database import Database
+        from pitcast.service import logs
+        from pitcast.service.broker import Publisher
+        from pitcast.service.store import keys, tasks
+        from pitcast.service.store.database import Database
         from pitcast_gateway.servers import listening_socket, waitress_server
 
-        _logs.configure(settings.log_level, str(log) if private_log else None)
+        logs.configure(settings.log_level, str(log) if private_log else None)
         database = Database(settings.database_url)
         stack.callback(database.engine.dispose)
         database.migrate()

@@ -78,7 +78,7 @@ def read(
 
     The options are the manifest's keys on reading, to try them out.
     """
-    from pitcast._display import csv_bytes
+    from pitcast.report.display import csv_bytes
     from pitcast.tally import ReadOptions, read_piping, read_tally, read_thickness
     from pitcast.units import parse_length_mm
 

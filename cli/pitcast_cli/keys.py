@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pitcast._settings import Settings
+from pitcast.service.settings import Settings
 from pitcast_cli import output
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def keys() -> None:
 @_data
 def create(workspace: str, name: str, from_environment: bool, data: Path | None) -> None:
     """Make a key and print it, this once."""
-    from pitcast.store import keys as stored
+    from pitcast.service.store import keys as stored
 
     secret = (
         os.environ.get("PITCAST_API_KEY", "").strip() if from_environment else stored.new_secret()
@@ -71,7 +71,7 @@ def list_keys(data: Path | None) -> None:
     """List the keys, without their secrets."""
     from sqlalchemy import select
 
-    from pitcast.store.models import ApiKey
+    from pitcast.service.store.models import ApiKey
 
     with _session(data) as session:
         found = session.scalars(select(ApiKey).order_by(ApiKey.created_at)).all()
@@ -93,7 +93,7 @@ def list_keys(data: Path | None) -> None:
 @_data
 def revoke(key_id: str, data: Path | None) -> None:
     """Revoke a key, at once."""
-    from pitcast.store import keys as stored
+    from pitcast.service.store import keys as stored
 
     with _session(data) as session:
         stored.revoke(session, key_id)
@@ -102,7 +102,7 @@ def revoke(key_id: str, data: Path | None) -> None:
 
 @contextmanager
 def _session(data: Path | None) -> Iterator["Session"]:
-    from pitcast.store.database import Database
+    from pitcast.service.store.database import Database
     from pitcast_cli.embedded import database_url, default_data_folder
 
     if data is None and (url := Settings.from_environment().database_url):

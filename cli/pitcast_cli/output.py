@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pitcast._display import Display, clock
+from pitcast.report.display import Display, clock
 
 if TYPE_CHECKING:
     from pitcast.client import Client, Job

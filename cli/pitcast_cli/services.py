@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import click
 
 from pitcast._catalog import QUEUES
-from pitcast._settings import Settings
+from pitcast.service.settings import Settings
 
 if TYPE_CHECKING:
-    from pitcast.store.database import Database
+    from pitcast.service.store.database import Database
 
 _GRACE_SECONDS = 50.0
 _host = click.option(
@@ -51,11 +51,11 @@ def serve(host: str, port: int, data: Path | None, workers: int | None) -> None:
 @click.option("--processes", default=2, show_default=True, type=click.IntRange(1, 64))
 def gateway(host: str, port: int, processes: int) -> None:
     """Run the HTTP gateway of a deployment."""
-    from pitcast import _logs
+    from pitcast.service import logs
     from pitcast_gateway.servers import listening_socket, run_gateway
 
     settings = Settings.from_environment().require("database_url", "broker_url")
-    _logs.configure(settings.log_level)
+    logs.configure(settings.log_level)
     database = _database(settings)
     database.require_current()
     listener = listening_socket(host, port, database)
@@ -78,7 +78,7 @@ def worker(queues: tuple[str, ...], processes: int, check: bool) -> None:
 
     settings = Settings.from_environment().require("database_url", "broker_url")
     if check:
-        from pitcast.store import tasks
+        from pitcast.service.store import tasks
 
         if not tasks.is_alive_here(_database(settings)):
             raise click.ClickException("No worker on this host has reported lately.")
@@ -105,7 +105,7 @@ def migrate() -> None:
 
 
 def _database(settings: Settings) -> "Database":
-    from pitcast.store.database import Database
+    from pitcast.service.store.database import Database
 
     return Database(settings.database_url)
 

@@ -7,7 +7,7 @@ from flask import Flask, Response, g, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import Forbidden
 
-from pitcast.store import keys
+from pitcast.service.store import keys
 from pitcast_gateway.problems import problem
 from pitcast_gateway.service import service
 

@@ -2,9 +2,9 @@
 
 from flask import Flask
 
-from pitcast._broker import Publisher
-from pitcast._settings import Settings
-from pitcast.store.database import Database
+from pitcast.service.broker import Publisher
+from pitcast.service.settings import Settings
+from pitcast.service.store.database import Database
 from pitcast_gateway import access, openapi, operations, pages, problems
 from pitcast_gateway.api import batches, jobs, previews, results
 from pitcast_gateway.service import Service

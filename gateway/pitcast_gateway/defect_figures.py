@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-from pitcast import _plots as p
-from pitcast._plots import Figure, values
+from pitcast.report import plots as p
+from pitcast.report.plots import Figure, values
 from pitcast.units import decimal_year
 
 _YEARS = "Years after the latest inspection"

@@ -19,8 +19,8 @@ from werkzeug.exceptions import ServiceUnavailable
 
 from pitcast._catalog import QUEUES
 from pitcast.errors import PitcastError
-from pitcast.store import tasks
-from pitcast.store.models import JOB_STATUSES, Job, Task, TaskTotal
+from pitcast.service.store import tasks
+from pitcast.service.store.models import JOB_STATUSES, Job, Task, TaskTotal
 from pitcast_gateway import schemas
 from pitcast_gateway.openapi import Routes
 from pitcast_gateway.service import service

@@ -10,12 +10,12 @@ from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 
 from pitcast._catalog import ANALYSES
-from pitcast._display import Display, clock
 from pitcast._manifest.files import read_manifest, with_files
 from pitcast._manifest.model import BURST_METHODS, CLOCK_FORMS, INTERACTIONS
 from pitcast.grades import GRADES
-from pitcast.store import batches, jobs, keys
-from pitcast.store.models import UNFINISHED, Job
+from pitcast.report.display import Display, clock
+from pitcast.service.store import batches, jobs, keys
+from pitcast.service.store.models import UNFINISHED, Job
 from pitcast_gateway import reports
 from pitcast_gateway.access import COOKIE
 from pitcast_gateway.api import results

@@ -10,9 +10,9 @@ from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
 from pitcast._manifest.loading import ManifestError, flattened
 from pitcast.errors import InputError
-from pitcast.store.batches import KeyReusedError, TooManyJobsError
-from pitcast.store.chunks import MissingChunkError
-from pitcast.store.database import UNAVAILABLE, is_disk_full
+from pitcast.service.store.batches import KeyReusedError, TooManyJobsError
+from pitcast.service.store.chunks import MissingChunkError
+from pitcast.service.store.database import UNAVAILABLE, is_disk_full
 from pitcast_gateway.service import service
 
 MEDIA_TYPE = "application/problem+json"

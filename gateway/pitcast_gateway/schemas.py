@@ -5,7 +5,7 @@ from typing import Any
 from marshmallow import Schema, fields, validate
 
 from pitcast._catalog import ANALYSES
-from pitcast.store.models import JOB_STATUSES
+from pitcast.service.store.models import JOB_STATUSES
 
 _ID = "9f3c1e0a5b7d4c2e8a6f0b1d3c5e7a90"
 TABLES = [table for analysis in ANALYSES.values() for table in analysis.tables]

@@ -6,10 +6,10 @@ from typing import Any, cast
 
 from flask import Flask
 
-from pitcast._settings import Settings
 from pitcast.errors import InputError, PitcastError
-from pitcast.store import keys
-from pitcast.store.database import Database
+from pitcast.service.settings import Settings
+from pitcast.service.store import keys
+from pitcast.service.store.database import Database
 from pitcast_gateway import problems
 from pitcast_gateway.access import is_loopback
 from pitcast_gateway.app import create_app

@@ -10,12 +10,12 @@ from flask import current_app, g
 from sqlalchemy.orm import Session
 from werkzeug.exceptions import NotFound
 
-from pitcast._broker import Publisher
-from pitcast._settings import Settings
-from pitcast.store import tasks
-from pitcast.store.database import UNAVAILABLE, Database
-from pitcast.store.models import Batch, Job
-from pitcast.store.planner import Ready
+from pitcast.service.broker import Publisher
+from pitcast.service.settings import Settings
+from pitcast.service.store import tasks
+from pitcast.service.store.database import UNAVAILABLE, Database
+from pitcast.service.store.models import Batch, Job
+from pitcast.service.store.planner import Ready
 
 _Owned = TypeVar("_Owned", Batch, Job)
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from pitcast.methods._arrays import Floats, Ints, checked
+from pitcast.methods.arrays import Floats, Ints, checked
 from pitcast.methods.sizing import standard_error
 from pitcast.units import decimal_year
 

@@ -20,7 +20,7 @@ M_PER_FOOT = 0.3048
 MPA_PER_PSI = 0.006894757293168361
 DAYS_PER_YEAR = 365.25
 
-_LENGTH_MM = {
+LENGTH_MM = {
     "mm": 1.0,
     "cm": 10.0,
     "m": 1e3,
@@ -30,7 +30,7 @@ _LENGTH_MM = {
     "ft": M_PER_FOOT * 1e3,
     "mi": 5280 * M_PER_FOOT * 1e3,
 }
-_PRESSURE_MPA = {
+PRESSURE_MPA = {
     "MPa": 1.0,
     "kPa": 1e-3,
     "bar": 0.1,
@@ -65,7 +65,7 @@ def parse_length_mm(text: str) -> float:
     >>> parse_length_mm("0.5 in")
     12.7
     """
-    return _parse(text, _LENGTH_MM)
+    return _parse(text, LENGTH_MM)
 
 
 def parse_pressure_mpa(text: str) -> float:
@@ -74,7 +74,7 @@ def parse_pressure_mpa(text: str) -> float:
     >>> parse_pressure_mpa("70 bar")
     7.0
     """
-    return _parse(text, _PRESSURE_MPA)
+    return _parse(text, PRESSURE_MPA)
 
 
 def decimal_year(day: date) -> float:
@@ -96,11 +96,11 @@ def calendar_date(start: date, years: float) -> date:
     return start + timedelta(days=math.floor(years * DAYS_PER_YEAR + 1e-6))
 
 
-def _unit_named(spelling: str) -> str | None:
+def quantity_unit(spelling: str) -> str | None:
     return _UNIT_BY_SPELLING.get(spelling.strip().rstrip(".").lower().replace("²", "2"))
 
 
-def _split_quantity(text: str) -> tuple[float, str]:
+def split_quantity(text: str) -> tuple[float, str]:
     found = _QUANTITY.fullmatch(text.strip())
     if not found:
         raise ValueError(f"{text!r} is not a number followed by a unit")
@@ -116,11 +116,11 @@ def _split_quantity(text: str) -> tuple[float, str]:
         value = math.nan
     if not math.isfinite(value):
         raise ValueError(f"{text!r} is not a number followed by a unit")
-    return value, _unit_named(found[2]) or found[2]
+    return value, quantity_unit(found[2]) or found[2]
 
 
 def _parse(text: str, factors: dict[str, float]) -> float:
-    value, unit = _split_quantity(text)
+    value, unit = split_quantity(text)
     if unit not in factors:
         raise ValueError(f"{text!r} needs one of these units: {', '.join(factors)}")
     return value * factors[unit]

@@ -14,7 +14,7 @@ import pytest
 
 from pitcast._catalog import ANALYSES
 from pitcast._manifest import model
-from pitcast._settings import Settings
+from pitcast.service.settings import Settings
 from tests.conftest import ROOT, unavailable
 from tests.support.services import clean_environment
 

@@ -11,8 +11,8 @@ import psutil
 import psycopg
 import pytest
 
-from pitcast._broker import Publisher
 from pitcast.client import JobFailedError, ServiceError
+from pitcast.service.broker import Publisher
 from tests.conftest import ROOT, started
 from tests.support.servers import Postgres, until
 from tests.support.services import Deployment, Service, kill

@@ -6,7 +6,7 @@ import sqlite3
 import pytest
 
 from pitcast import Client
-from pitcast._settings import Settings
+from pitcast.service.settings import Settings
 from pitcast_gateway.app import create_app
 from tests.support.services import Service, pitcast
 from tests.support.tallies import inline_batch

@@ -11,11 +11,11 @@ from alembic.migration import MigrationContext
 from sqlalchemy import select, text, update
 
 from pitcast import Client
-from pitcast._settings import Settings
 from pitcast.errors import PitcastError
-from pitcast.store import batches, planner, tasks
-from pitcast.store.database import SCHEMA_REVISION, Database
-from pitcast.store.models import Base, Job, Task
+from pitcast.service.settings import Settings
+from pitcast.service.store import batches, planner, tasks
+from pitcast.service.store.database import SCHEMA_REVISION, Database
+from pitcast.service.store.models import Base, Job, Task
 from tests.support.services import Service
 from tests.support.stored_database import KEY, STORED, contents
 

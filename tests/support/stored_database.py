@@ -13,8 +13,8 @@ import tempfile
 from pathlib import Path
 
 from pitcast._manifest.files import read_manifest
+from pitcast.service.store.database import SCHEMA_REVISION
 from pitcast.simulate import simulate_line
-from pitcast.store.database import SCHEMA_REVISION
 from tests.conftest import ROOT
 from tests.support.services import Service, kill, pitcast
 

@@ -25,15 +25,15 @@ def main(name: str, parent_pid: int, queues: list[str]) -> None:
     threading.Thread(target=_exit_with, args=(parent_pid,), daemon=True).start()
     from celery import signals
 
-    from pitcast import _logs
-    from pitcast._broker import TASK_NAME, Publisher, celery_app
-    from pitcast._settings import Settings
-    from pitcast.store.database import Database
+    from pitcast.service import logs
+    from pitcast.service.broker import TASK_NAME, Publisher, celery_app
+    from pitcast.service.settings import Settings
+    from pitcast.service.store.database import Database
     from pitcast_workers.reconciler import Reconciler
     from pitcast_workers.runner import Runner, preload
 
     settings = Settings.from_environment()
-    _logs.configure(settings.log_level)
+    logs.configure(settings.log_level)
     # With a listener here, Celery leaves logging as it is.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     app = celery_app(settings.broker_url, consumer=True)

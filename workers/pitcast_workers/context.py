@@ -10,11 +10,11 @@ import polars as pl
 from sqlalchemy import select
 
 from pitcast._manifest import load
-from pitcast.store import batches, chunks, jobs
-from pitcast.store.database import Database
-from pitcast.store.models import Job, Task
-from pitcast.store.planner import SCRATCH
-from pitcast.store.tasks import Claim, Output
+from pitcast.service.store import batches, chunks, jobs
+from pitcast.service.store.database import Database
+from pitcast.service.store.models import Job, Task
+from pitcast.service.store.planner import SCRATCH
+from pitcast.service.store.tasks import Claim, Output
 from pitcast_workers.tidy import plain_data, tidy
 
 Result = dict[str, Any]

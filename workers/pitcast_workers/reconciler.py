@@ -7,11 +7,11 @@ import threading
 import time
 from collections.abc import Sequence
 
-from pitcast._broker import Publisher
-from pitcast._settings import Settings
-from pitcast.store import batches, tasks
-from pitcast.store.database import UNAVAILABLE, Database
-from pitcast.store.planner import Ready
+from pitcast.service.broker import Publisher
+from pitcast.service.settings import Settings
+from pitcast.service.store import batches, tasks
+from pitcast.service.store.database import UNAVAILABLE, Database
+from pitcast.service.store.planner import Ready
 
 _TICK_SECONDS = 1.0
 _CHECK_IN_SECONDS = 5.0

@@ -11,11 +11,11 @@ from types import ModuleType
 from typing import TypeVar
 
 from pitcast._catalog import ANALYSES
-from pitcast._settings import Settings
 from pitcast.errors import InputError
-from pitcast.store import tasks
-from pitcast.store.database import UNAVAILABLE, Database, is_disk_full
-from pitcast.store.planner import Ready
+from pitcast.service.settings import Settings
+from pitcast.service.store import tasks
+from pitcast.service.store.database import UNAVAILABLE, Database, is_disk_full
+from pitcast.service.store.planner import Ready
 from pitcast_workers.context import Context
 from pitcast_workers.reconciler import Reconciler
 

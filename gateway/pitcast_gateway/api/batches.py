@@ -10,9 +10,9 @@ from sqlalchemy.orm import Session
 from werkzeug.exceptions import NotFound
 
 from pitcast._manifest import ManifestError, load
-from pitcast.store import batches
-from pitcast.store.models import Batch, Job
-from pitcast.store.planner import Ready
+from pitcast.service.store import batches
+from pitcast.service.store.models import Batch, Job
+from pitcast.service.store.planner import Ready
 from pitcast_gateway import schemas
 from pitcast_gateway.api import paging, uploads
 from pitcast_gateway.api.jobs import job_response

@@ -9,9 +9,9 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 from werkzeug.exceptions import Conflict
 
-from pitcast.store import jobs, planner, tasks
-from pitcast.store.database import now
-from pitcast.store.models import UNFINISHED, Job, Task
+from pitcast.service.store import jobs, planner, tasks
+from pitcast.service.store.database import now
+from pitcast.service.store.models import UNFINISHED, Job, Task
 from pitcast_gateway import schemas
 from pitcast_gateway.api import paging
 from pitcast_gateway.openapi import Routes

@@ -86,7 +86,7 @@ def preview() -> dict[str, Any]:
                 "options": options,
             }
             done = subprocess.run(
-                [sys.executable, "-P", "-m", "pitcast.tally._survey"],
+                [sys.executable, "-P", "-m", "pitcast.tally.survey"],
                 input=json.dumps(asked).encode(),
                 capture_output=True,
                 timeout=_MOST_SECONDS,

@@ -8,11 +8,11 @@ from flask import Response
 from werkzeug.exceptions import Conflict, NotFound
 
 from pitcast._catalog import ANALYSES
-from pitcast._display import csv_bytes
-from pitcast._text import suggestion
-from pitcast.store import chunks, jobs
-from pitcast.store.models import UNFINISHED, AnalysisRun, Job
-from pitcast.store.queries import StoredTable
+from pitcast.report.display import csv_bytes
+from pitcast.service.store import chunks, jobs
+from pitcast.service.store.models import UNFINISHED, AnalysisRun, Job
+from pitcast.service.store.queries import StoredTable
+from pitcast.text import suggestion
 from pitcast_gateway import reports, schemas
 from pitcast_gateway.api import paging
 from pitcast_gateway.openapi import Routes
@@ -172,7 +172,7 @@ def report_body(job_id: str) -> str:
 
 
 def described_defect(job_id: str, source_row: int) -> dict[str, Any]:
-    from pitcast import _defect
+    from pitcast.report.defect import calculation, curves
 
     def rows(name: str, column: str) -> list[dict[str, Any]]:
         found = _table(job_id, name).page(
@@ -192,8 +192,8 @@ def described_defect(job_id: str, source_row: int) -> dict[str, Any]:
     return {
         "feature": found[0],
         "readings": rows("histories", "latest_row") if "histories" in tables else [],
-        "calculation": _defect.calculation(*given, parameters["pipeline"]["design_factor"]),
-        **_defect.curves(*given),
+        "calculation": calculation(*given, parameters["pipeline"]["design_factor"]),
+        **curves(*given),
     }
 
 

@@ -9,8 +9,8 @@ from flask import request
 from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, UnsupportedMediaType
 
 from pitcast._manifest import ManifestError, load, parse_json, parse_text, sources
-from pitcast._text import listed
 from pitcast.errors import InputError
+from pitcast.text import listed
 from pitcast_gateway.service import service
 
 _NOT_A_PART = re.compile(r"^[/\\~]|:|(^|[/\\])\.\.([/\\]|$)")

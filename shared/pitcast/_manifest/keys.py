@@ -9,9 +9,9 @@ from typing import Any
 
 from marshmallow import Schema, ValidationError, fields, post_load, pre_load, validate
 
-from pitcast._dates import parse_date
-from pitcast._text import suggestion
-from pitcast.units import _split_quantity, parse_length_mm, parse_pressure_mpa
+from pitcast.dates import parse_date
+from pitcast.text import suggestion
+from pitcast.units import parse_length_mm, parse_pressure_mpa, split_quantity
 
 Field = fields.Field[Any]
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
@@ -129,7 +129,7 @@ def pressure_mpa(least: float, most: float, example: str) -> Field:
 
 
 def _percent(written: str) -> float:
-    value, unit = _split_quantity(written)
+    value, unit = split_quantity(written)
     if unit != "%":
         raise ValueError(f'{written!r} needs a percent sign, as in "10%"')
     return value
@@ -147,7 +147,7 @@ class Tolerance:
 
 def tolerance(example: str) -> Field:
     def parse(written: str) -> Tolerance:
-        unit = _split_quantity(written)[1]
+        unit = split_quantity(written)[1]
         if unit == "%":
             return Tolerance(_bounded(_percent, 0.1, 50, "%")(written), "%")
         if not unit:

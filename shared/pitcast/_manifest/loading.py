@@ -11,8 +11,8 @@ from marshmallow import ValidationError
 from pitcast import grades
 from pitcast._manifest.keys import schema_of
 from pitcast._manifest.model import Manifest
-from pitcast._text import to_utf8
 from pitcast.errors import InputError
+from pitcast.text import to_utf8
 
 _MOST_NESTED = 8
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from pitcast import grades
 from pitcast._catalog import ANALYSES
-from pitcast._dates import DATE_ORDERS
 from pitcast._manifest import keys as k
 from pitcast._manifest.keys import Tolerance, key
+from pitcast.dates import DATE_ORDERS
 
 # These repeat names from modules that need NumPy and polars, which a manifest check must not load.
 BURST_METHODS = ("modified_b31g", "b31g", "dnv", "pcorrc", "shell92")

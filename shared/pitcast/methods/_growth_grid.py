@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from pitcast.methods._arrays import Floats, Ints
+from pitcast.methods.arrays import Floats, Ints
 
 Table = NDArray[np.float32]
 

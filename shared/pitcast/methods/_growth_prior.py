@@ -8,8 +8,8 @@ is left where readings say nothing about rates.
 import numpy as np
 
 from pitcast.methods import _growth_grid as grid
-from pitcast.methods._arrays import Floats
 from pitcast.methods._run_bias import SLOWEST_EXPONENT
+from pitcast.methods.arrays import Floats
 
 _KNOTS = 9
 _REFERENCE_PCT = 20.0

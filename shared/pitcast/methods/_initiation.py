@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pitcast.methods._arrays import Bools, Floats, Strings, divide
+from pitcast.methods.arrays import Bools, Floats, Strings, divide
 
 _NEWTON_STEPS = 60
 # A reading of no loss, or of no wall, has no weight on one side. This keeps the line inside (0, 1).

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pitcast.methods._arrays import Floats, Ints, expand_ranges, wrap_deg
+from pitcast.methods.arrays import Floats, Ints, expand_ranges, wrap_deg
 
 _MOST_NEIGHBOURS = 200
 _AXIAL_REACH_M = 0.6

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pitcast.methods._arrays import Floats
+from pitcast.methods.arrays import Floats
 
 _ENOUGH_PAIRS = 30
 # Under a parabolic law, the slowest in common use, the rate is half of depth over age.

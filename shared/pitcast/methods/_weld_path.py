@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pitcast.methods._arrays import Floats, Ints, nearest, student_density
+from pitcast.methods.arrays import Floats, Ints, nearest, student_density
 
 # Scores are log likelihood ratios. The reward makes a pairing worth having where all joints are
 # alike and their lengths prove nothing.

@@ -13,9 +13,9 @@ import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Bools, Floats, Ints, checked, nearest, robust_spread
 from pitcast.methods._offsets import tracked_offsets_m
 from pitcast.methods._weld_path import JUMP_COST, SLIP_COST, SpanModel, best_path, skip_cost
+from pitcast.methods.arrays import Bools, Floats, Ints, checked, nearest, robust_spread
 
 __all__ = ["Alignment", "DifferentLinesError", "align_defects", "align_welds"]
 

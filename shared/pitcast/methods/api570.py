@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Floats, checked, divide, plain
+from pitcast.methods.arrays import Floats, checked, divide, plain
 
 __all__ = ["RemainingLife", "remaining_life"]
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Bools, Floats, checked, divide, plain
-from pitcast.methods._strength import critical_area_ratio, ligament
+from pitcast.methods.arrays import Bools, Floats, checked, divide, plain
+from pitcast.methods.strength import critical_area_ratio, ligament
 
 __all__ = ["Assessment1991", "assess_1991", "screening_length_mm"]
 

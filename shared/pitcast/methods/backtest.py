@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Floats, checked
+from pitcast.methods.arrays import Floats, checked
 from pitcast.methods.growth_estimate import GrowthEstimate, Interval
 
 __all__ = ["DEFAULT_MM_PER_YEAR", "Forecasts", "Score", "forecast_inspection", "score"]

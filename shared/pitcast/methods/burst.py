@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pitcast.methods import _strength
-from pitcast.methods._arrays import Bools, Floats, checked, divide, plain
-from pitcast.methods._strength import VALID_DEPTH_RATIO, Strength
+from pitcast.methods import strength as _strength
+from pitcast.methods.arrays import Bools, Floats, checked, divide, plain
+from pitcast.methods.strength import VALID_DEPTH_RATIO, Strength
 
 __all__ = [
     "FLOW_RULES",
@@ -225,8 +225,8 @@ def assess(
     if growth_mm_per_year is not None:
         rate = checked("growth_mm_per_year", growth_mm_per_year, least=0) / strength.wall_mm
         critical = strength.critical_depth_ratio(maop / factor, length)
-        depth_80_years = plain(_years_to_grow(_LEAK_DEPTH_RATIO - ratio, rate))
-        erf_1_years = plain(_years_to_grow(critical - ratio, rate))
+        depth_80_years = plain(years_to_grow(_LEAK_DEPTH_RATIO - ratio, rate))
+        erf_1_years = plain(years_to_grow(critical - ratio, rate))
     return Assessment(
         failure_pressure_mpa=plain(failure),
         safe_pressure_mpa=plain(factor * failure),
@@ -243,7 +243,7 @@ def _model_factor(method: str) -> float:
     return _DNV_MODEL_FACTOR if method == "dnv" else 1.0
 
 
-def _years_to_grow(margin: Floats, rate_per_year: Floats) -> Floats:
+def years_to_grow(margin: Floats, rate_per_year: Floats) -> Floats:
     return np.where(margin <= 0, 0.0, divide(margin, rate_per_year, np.inf))
 
 

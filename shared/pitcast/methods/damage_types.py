@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Floats, Ints, Strings, checked
+from pitcast.methods.arrays import Floats, Ints, Strings, checked
 
 __all__ = ["DamageTypes", "damage_types"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Floats, Ints, Strings, checked
+from pitcast.methods.arrays import Floats, Ints, Strings, checked
 
 __all__ = ["CLASSES", "dimension_class"]
 
@@ -21,7 +21,7 @@ def dimension_class(*, length_mm: ArrayLike, width_mm: ArrayLike, wall_mm: Array
 
     Reference: Pipeline Operators Forum, Specifications and requirements for in-line inspection.
     """
-    index = _class_index(
+    index = class_index(
         checked("length_mm", length_mm, least=0),
         checked("width_mm", width_mm, least=0),
         checked("wall_mm", wall_mm, above=0),
@@ -30,7 +30,7 @@ def dimension_class(*, length_mm: ArrayLike, width_mm: ArrayLike, wall_mm: Array
     return classes
 
 
-def _class_index(length_mm: Floats, width_mm: Floats, wall_mm: Floats) -> Ints:
+def class_index(length_mm: Floats, width_mm: Floats, wall_mm: Floats) -> Ints:
     unit_mm = np.maximum(wall_mm, 10.0)
     # Rounding keeps a size converted from inches on its side of a boundary.
     length, width = np.round(length_mm / unit_mm, 9), np.round(width_mm / unit_mm, 9)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Floats, Ints, checked, divide
-from pitcast.methods._strength import Strength, critical_area_ratio, ligament, modified_bulging
+from pitcast.methods.arrays import Floats, Ints, checked, divide
+from pitcast.methods.strength import Strength, critical_area_ratio, ligament, modified_bulging
 
 __all__ = ["EffectiveArea", "effective_area"]
 

@@ -16,9 +16,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Bools, Floats, checked, divide, last_before, plain
-from pitcast.methods._strength import Strength
-from pitcast.methods.burst import _years_to_grow
+from pitcast.methods.arrays import Bools, Floats, checked, divide, last_before, plain
+from pitcast.methods.burst import years_to_grow
+from pitcast.methods.strength import Strength
 
 __all__ = [
     "Curve",
@@ -150,8 +150,8 @@ class Degradation:
         spent = peak(self._states).margin_spent * np.maximum(self._initial - self._operating, 0)
         peak_years = self._years_to(self._initial - spent)
         limits = [
-            _years_to_grow(0.8 - self._depth, self._depth_rate),
-            _years_to_grow(1 - self._depth, self._depth_rate),
+            years_to_grow(0.8 - self._depth, self._depth_rate),
+            years_to_grow(1 - self._depth, self._depth_rate),
             self._years_to(safety_factor * self._operating),
             self._years_to(self._operating),
         ]

@@ -14,8 +14,8 @@ import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from pitcast.methods._arrays import Floats, checked
-from pitcast.methods._strength import Strength
+from pitcast.methods.arrays import Floats, checked
+from pitcast.methods.strength import Strength
 
 __all__ = ["FailureProbability", "any_failure", "failure_probability"]
 

@@ -15,7 +15,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from pitcast.methods import _initiation
-from pitcast.methods._arrays import Floats, Ints, Strings, checked, divide, plain
+from pitcast.methods.arrays import Floats, Ints, Strings, checked, divide, plain
 from pitcast.methods.sizing import _two_sided
 
 __all__ = [

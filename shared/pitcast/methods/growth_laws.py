@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Floats, checked, divide, plain
+from pitcast.methods.arrays import Floats, checked, divide, plain
 
 __all__ = ["LAWS", "GrowthLaw", "fit_growth_laws"]
 

@@ -6,9 +6,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Bools, Floats, Ints, checked, expand_ranges, one_of, wrap_deg
-from pitcast.methods._strength import Strength
+from pitcast.methods.arrays import Bools, Floats, Ints, checked, expand_ranges, one_of, wrap_deg
 from pitcast.methods.effective_area import _weakest_stretches
+from pitcast.methods.strength import Strength
 
 __all__ = ["RULES", "Clusters", "assess_clusters", "find_clusters"]
 

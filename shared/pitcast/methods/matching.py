@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pitcast.methods import _offsets
-from pitcast.methods._arrays import (
+from pitcast.methods.alignment import Alignment
+from pitcast.methods.arrays import (
     Floats,
     Ints,
     Strings,
@@ -21,7 +22,6 @@ from pitcast.methods._arrays import (
     student_density,
     wrap_deg,
 )
-from pitcast.methods.alignment import Alignment
 
 __all__ = ["Boxes", "Matches", "boxes", "match_defects"]
 

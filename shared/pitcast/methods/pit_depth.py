@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Floats, Ints, checked, divide, plain
+from pitcast.methods.arrays import Floats, Ints, checked, divide, plain
 
 __all__ = [
     "INITIATION_YEARS",

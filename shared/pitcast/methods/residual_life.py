@@ -15,7 +15,7 @@ from importlib import resources
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Bools, Floats, Ints, Strings, checked, divide
+from pitcast.methods.arrays import Bools, Floats, Ints, Strings, checked, divide
 
 __all__ = [
     "PUBLISHED_BINS",

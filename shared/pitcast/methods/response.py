@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Bools, Floats, Ints, Strings, checked
+from pitcast.methods.arrays import Bools, Floats, Ints, Strings, checked
 
 __all__ = [
     "Condition",

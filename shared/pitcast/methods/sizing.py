@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Floats, checked, plain
+from pitcast.methods.arrays import Floats, checked, plain
 
 __all__ = ["error_bound", "standard_error"]
 

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Floats, checked
+from pitcast.methods.arrays import Floats, checked
 
 __all__ = [
     "Intensities",

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from pitcast._text import counted, listed
-from pitcast.methods._arrays import expand_ranges, wrap_deg
+from pitcast.methods.arrays import expand_ranges, wrap_deg
 from pitcast.tally._sheet import Sheet
+from pitcast.text import counted, listed
 
 _SLACK_M = 0.02
 # Longer than two joints, a "sleeve" is more likely a casing or a lost end row.

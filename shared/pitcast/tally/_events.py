@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from pitcast._text import suggestion
 from pitcast.errors import InputError
 from pitcast.tally._headers import parse_header
 from pitcast.tally._options import KINDS
 from pitcast.tally._sheet import Sheet, by_value, folded
 from pitcast.tally._vocabulary import pattern, words
+from pitcast.text import suggestion
 
 METAL_LOSS = ("corrosion", "manufacturing")
 _ORDER = (

@@ -15,10 +15,10 @@ from pathlib import Path
 import fastexcel
 import polars as pl
 
-from pitcast._text import to_utf8
 from pitcast.errors import InputError
 from pitcast.tally import _limits
 from pitcast.tally._options import ReadOptions
+from pitcast.text import to_utf8
 
 HEAD_ROWS = 100
 _HEAD_BYTES = 1 << 20

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from pitcast.tally._vocabulary import compiled
-from pitcast.units import _unit_named
+from pitcast.units import quantity_unit
 
 EXACT, BEST = 2, 3
 LOOSE = 0
@@ -38,7 +38,7 @@ def unit_named(text: str) -> str | None:
     if _PERCENT.fullmatch(bare):
         return "%"
     others = (unit for unit, spelt in _OTHER_UNITS.items() if re.fullmatch(spelt, bare.rstrip(".")))
-    return _unit_named(bare) or next(others, None)
+    return quantity_unit(bare) or next(others, None)
 
 
 @lru_cache(maxsize=4096)

@@ -10,12 +10,12 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from pitcast._text import listed, suggestion
 from pitcast.errors import InputError
 from pitcast.tally._grid import Grid, grids
 from pitcast.tally._headers import BEST, parse_header, rank, unit_named
 from pitcast.tally._options import NO_COLUMN, ReadOptions
 from pitcast.tally._vocabulary import compiled
+from pitcast.text import listed, suggestion
 
 CHOSEN = BEST + 1
 

@@ -13,13 +13,13 @@ from pitcast.tally._options import ReadOptions
 from pitcast.tally._reader import SIZE_MM
 from pitcast.tally._sheet import Sheet
 from pitcast.tally._thickness import Table
-from pitcast.units import _PRESSURE_MPA
+from pitcast.units import PRESSURE_MPA
 
 # Each meaning's column in the result, its units, and its plausible range.
 _NUMBERS: dict[str, tuple[str, dict[str, float], float, float]] = {
     "commissioned": ("commissioned_year", {}, 1850, 2200),
     "service_life": ("service_life_years", {"years": 1.0}, 0, 200),
-    "pressure": ("pressure_mpa", _PRESSURE_MPA, -0.11, 500),
+    "pressure": ("pressure_mpa", PRESSURE_MPA, -0.11, 500),
     "temperature": ("temperature_c", {"C": 1.0, "F": 1 / 1.8}, -273, 1200),
     "hazard_class": ("hazard_class", {}, 0, 10),
     "diameter": ("diameter_mm", SIZE_MM, 5, 5000),

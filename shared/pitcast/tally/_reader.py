@@ -14,10 +14,10 @@ from pitcast.tally._events import METAL_LOSS, read_events
 from pitcast.tally._locate import Column, TableKind, locate
 from pitcast.tally._options import ReadOptions
 from pitcast.tally._sheet import Sheet, refusal
-from pitcast.units import _LENGTH_MM, _PRESSURE_MPA
+from pitcast.units import LENGTH_MM, PRESSURE_MPA
 
-SIZE_MM = {unit: _LENGTH_MM[unit] for unit in ("mm", "in", "cm", "m", "ft", "mil")}
-_DISTANCE_M = {unit: _LENGTH_MM[unit] / 1e3 for unit in ("m", "ft", "km", "mi", "mm", "cm", "in")}
+SIZE_MM = {unit: LENGTH_MM[unit] for unit in ("mm", "in", "cm", "m", "ft", "mil")}
+_DISTANCE_M = {unit: LENGTH_MM[unit] / 1e3 for unit in ("m", "ft", "km", "mi", "mm", "cm", "in")}
 _DEPTH_UNITS = (*_depth.SHARE_PCT, "mm", "in", "mil")
 TALLY = TableKind(
     "tally",
@@ -25,7 +25,7 @@ TALLY = TableKind(
         **dict.fromkeys(("distance", "offset", "joint_length"), tuple(_DISTANCE_M)),
         **dict.fromkeys(("depth", "remaining_wall"), _DEPTH_UNITS),
         **dict.fromkeys(("wall", "length", "width", "diameter"), tuple(SIZE_MM)),
-        **dict.fromkeys(("smys", "smts", "maop"), tuple(_PRESSURE_MPA)),
+        **dict.fromkeys(("smys", "smts", "maop"), tuple(PRESSURE_MPA)),
         "clock": ("hh:mm", "hours", "degrees"),
         **dict.fromkeys(("type", "comment", "joint", "surface", "cluster", "repair", "grade"), ()),
     },
@@ -231,9 +231,9 @@ def _measured(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
         length_mm=sheet.quantity("length", SIZE_MM, loss),
         width_mm=sheet.quantity("width", SIZE_MM, loss),
         clock_deg=clock_deg(sheet, loss),
-        smys_mpa=sheet.quantity("smys", _PRESSURE_MPA, of_pipe, optional=True),
-        smts_mpa=sheet.quantity("smts", _PRESSURE_MPA, of_pipe, optional=True),
-        maop_mpa=sheet.quantity("maop", _PRESSURE_MPA, of_pipe, optional=True),
+        smys_mpa=sheet.quantity("smys", PRESSURE_MPA, of_pipe, optional=True),
+        smts_mpa=sheet.quantity("smts", PRESSURE_MPA, of_pipe, optional=True),
+        maop_mpa=sheet.quantity("maop", PRESSURE_MPA, of_pipe, optional=True),
         diameter_mm=sheet.quantity("diameter", SIZE_MM, of_pipe, optional=True),
     )
     rows = _with_grades(sheet, rows).with_columns(pl.col(*_PLAUSIBLE).round(6))

@@ -6,12 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from pitcast._text import counted, listed
 from pitcast.errors import InputError
 from pitcast.tally._headers import EXACT, LOOSE, parse_header, unit_named
 from pitcast.tally._locate import CHOSEN, Column, Located
 from pitcast.tally._numbers import decimal_marks, parse_numbers
 from pitcast.tally._vocabulary import compiled, pattern, words
+from pitcast.text import counted, listed
 
 _PROBLEM_SCHEMA = pl.Schema(
     {"source_row": pl.Int64, "column": pl.String, "reason": pl.String, "severity": pl.String}

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from pitcast._dates import date_order, parse_date
+from pitcast.dates import date_order, parse_date
 from pitcast.errors import InputError
 from pitcast.tally._locate import TableKind, locate
 from pitcast.tally._options import ReadOptions

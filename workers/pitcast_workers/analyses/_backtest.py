@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from pitcast.methods._arrays import Bools, Floats
+from pitcast.methods.arrays import Bools, Floats
 from pitcast.methods.backtest import forecast_inspection, score
 from pitcast.methods.growth_estimate import Interval
 from pitcast_workers.analyses import _history, _line

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pitcast.methods._arrays import last_before
+from pitcast.methods.arrays import last_before
 from pitcast.methods.interaction import assess_clusters, find_clusters
 from pitcast_workers.analyses import _line, _rules
 from pitcast_workers.analyses._line import IS_REPAIRED, floats

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pitcast.methods._arrays import Bools, Floats, Ints
 from pitcast.methods.alignment import Alignment
+from pitcast.methods.arrays import Bools, Floats, Ints
 from pitcast.methods.growth_estimate import GrowthEstimate, estimate_growth
 from pitcast_workers.analyses import _line
 from pitcast_workers.analyses._line import IS_ARRESTED, floats

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pitcast._defect import UNKNOWN_LENGTH_MM as UNKNOWN_LENGTH_MM
 from pitcast._manifest import Inspection
-from pitcast.methods._arrays import Floats
-from pitcast.methods._strength import Strength
+from pitcast.methods.arrays import Floats
 from pitcast.methods.backtest import DEFAULT_MM_PER_YEAR
 from pitcast.methods.damage_types import DamageTypes, damage_types
 from pitcast.methods.sizing import standard_error
+from pitcast.methods.strength import Strength
+from pitcast.report.defect import UNKNOWN_LENGTH_MM as UNKNOWN_LENGTH_MM
 from pitcast.units import decimal_year
 from pitcast_workers.context import Context
 

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from pitcast.methods._arrays import Floats
+from pitcast.methods.arrays import Floats
 from pitcast.methods.response import (
     Condition,
     CustomRule,

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from pitcast.methods import state_graph
-from pitcast.methods._arrays import Floats
+from pitcast.methods.arrays import Floats
 from pitcast_workers.analyses import _line
 from pitcast_workers.context import Context, Result
 

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from pitcast._text import counted, listed
-from pitcast.methods._arrays import Bools, Floats, wrap_deg
 from pitcast.methods._offsets import neighbours
+from pitcast.methods.arrays import Bools, Floats, wrap_deg
+from pitcast.text import counted, listed
 from pitcast_workers.analyses import _history, _line
 from pitcast_workers.analyses._line import IS_ARRESTED, IS_CORROSION, IS_REPAIRED, floats
 from pitcast_workers.context import Context

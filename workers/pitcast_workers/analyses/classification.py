@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from pitcast.methods.dimensions import CLASSES, _class_index
+from pitcast.methods.dimensions import CLASSES, class_index
 from pitcast_workers.analyses._line import IS_CORROSION, floats, latest, residual_wall, types_of
 from pitcast_workers.context import Context, Result
 
@@ -15,7 +15,7 @@ def classify(context: Context) -> Result:
     corrosion = rows.filter(IS_CORROSION)
     types, unit = types_of(context, corrosion)
     sized = rows.fill_null(0.0)
-    shape = _class_index(*(floats(sized, name) for name in ("length_mm", "width_mm", "wall_mm")))
+    shape = class_index(*(floats(sized, name) for name in ("length_mm", "width_mm", "wall_mm")))
     classes = rows.select(
         dimension_class=pl.when(
             pl.col("length_mm").is_not_null(), pl.col("width_mm").is_not_null()

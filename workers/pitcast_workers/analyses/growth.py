@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from pitcast.methods._arrays import Floats
 from pitcast.methods._offsets import spaced_sample
+from pitcast.methods.arrays import Floats
 from pitcast.methods.growth_bound import growth_bound
 from pitcast.methods.growth_estimate import GrowthEstimate
 from pitcast.methods.sizing import error_bound

@@ -5,12 +5,12 @@ from typing import Any
 import polars as pl
 
 from pitcast._manifest import Inspection, Pipeline, Piping, Source, Thickness
-from pitcast._text import counted, listed
 from pitcast.errors import InputError
 from pitcast.grades import GRADES
 from pitcast.tally import ReadOptions, Table, read_piping, read_tally, read_thickness
 from pitcast.tally._piping import feature_name
 from pitcast.tally._reader import DENT_WITH_LOSS
+from pitcast.text import counted, listed
 from pitcast_workers.analyses._line import USUAL_TOLERANCE_PCT, latest, loss_table
 from pitcast_workers.context import Context, Result
 

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from pitcast.methods import burst
-from pitcast.methods._arrays import Bools, Floats, divide
-from pitcast.methods.dimensions import _class_index
+from pitcast.methods.arrays import Bools, Floats, divide
+from pitcast.methods.dimensions import class_index
 from pitcast.methods.failure_probability import failure_probability
 from pitcast.methods.response import Condition
 from pitcast_workers.analyses import _line, _rules
@@ -33,7 +33,7 @@ def assess(context: Context) -> Result:
 
     def cluster_years(limit: int) -> Floats:
         # The cluster's date is its fastest member's, since a dig takes the earliest of its defects.
-        return burst._years_to_grow(
+        return burst.years_to_grow(
             floats(rows, pl.col(f"allowance_{limit}").fill_null(np.inf)), rate
         )
 
@@ -43,7 +43,7 @@ def assess(context: Context) -> Result:
             * pipe["wall_mm"]
             - pipe["depth_mm"]
         )
-        return np.minimum(burst._years_to_grow(margin_mm, rate), cluster_years(limit))
+        return np.minimum(burst.years_to_grow(margin_mm, rate), cluster_years(limit))
 
     erf = np.fmax(own.erf, floats(rows, "cluster_erf"))
     fpr = np.fmin(own.fpr, floats(rows, "cluster_burst_mpa") / maop_mpa)
@@ -136,7 +136,7 @@ def _flags(context: Context, rows: pl.DataFrame) -> dict[str, Bools]:
     return {
         "on_girth_weld": rows["on_girth_weld"].to_numpy() | crosses_weld,
         "on_seam": rows.select(pl.col("on_seam") & _line.IS_CORROSION).to_series().to_numpy(),
-        "general": _class_index(*sizes) == 0,
+        "general": class_index(*sizes) == 0,
         "in_top_dent": rows["dent_side"].eq_missing("top").to_numpy(),
         "in_bottom_dent": rows["dent_side"].eq_missing("bottom").to_numpy(),
     }

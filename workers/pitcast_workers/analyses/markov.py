@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from pitcast.methods import pit_depth
-from pitcast.methods._arrays import Floats
+from pitcast.methods.arrays import Floats
 from pitcast.methods.growth_laws import fit_growth_laws
 from pitcast_workers.analyses import _history, _line
 from pitcast_workers.analyses._line import IS_ARRESTED, floats

@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from pitcast._manifest.model import Piping
-from pitcast._text import listed, suggestion
 from pitcast.errors import InputError
 from pitcast.methods import residual_life
 from pitcast.methods.residual_life import PUBLISHED_BINS, Classifier, Feature
 from pitcast.tally._piping import feature_name
+from pitcast.text import listed, suggestion
 from pitcast_workers.context import Context, Result
 
 _LIFE = "residual_life_years"

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from pitcast.store.chunks import EXTRACT_ROWS, extract_name
-from pitcast.store.queries import ordered
+from pitcast.service.store.chunks import EXTRACT_ROWS, extract_name
+from pitcast.service.store.queries import ordered
 from pitcast_workers.analyses._line import latest
 from pitcast_workers.context import Context, Result
 from pitcast_workers.report import page, thinning

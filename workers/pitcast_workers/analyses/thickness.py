@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from pitcast._manifest.model import Thickness
-from pitcast._text import listed
 from pitcast.errors import InputError
 from pitcast.methods import api570
-from pitcast.methods._arrays import Floats
+from pitcast.methods.arrays import Floats
 from pitcast.methods.growth_bound import growth_bound, repeated_readings
 from pitcast.methods.sizing import error_bound
+from pitcast.text import listed
 from pitcast.units import DAYS_PER_YEAR, decimal_year
 from pitcast_workers.analyses._line import floats
 from pitcast_workers.context import Context, Result

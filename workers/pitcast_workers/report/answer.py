@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from pitcast._display import Display
-from pitcast._text import counted
+from pitcast.report.display import Display
+from pitcast.text import counted
 from pitcast_workers.context import Context, Result
 
 # Above this, the chance of at least one failure no longer tells two plans apart.

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from pitcast import _plots as p
-from pitcast._display import Display
-from pitcast._plots import Figure, values
+from pitcast.report import plots as p
+from pitcast.report.display import Display
+from pitcast.report.plots import Figure, values
 from pitcast_workers.context import Context, Result
 from pitcast_workers.report.answer import SATURATED
 

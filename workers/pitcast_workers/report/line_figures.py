@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from pitcast import _plots as p
-from pitcast._display import Display
-from pitcast._plots import Figure, values
-from pitcast.methods._strength import Strength
 from pitcast.methods.burst import _model_factor
+from pitcast.methods.strength import Strength
+from pitcast.report import plots as p
+from pitcast.report.display import Display
+from pitcast.report.plots import Figure, values
 from pitcast_workers.analyses._line import defects
 from pitcast_workers.context import Context, Result
 from pitcast_workers.report.thinning import thinned

@@ -4,9 +4,9 @@ import re
 
 import polars as pl
 
-from pitcast import _plots as p
-from pitcast._display import Display
-from pitcast._plots import Figure, values
+from pitcast.report import plots as p
+from pitcast.report.display import Display
+from pitcast.report.plots import Figure, values
 from pitcast.units import decimal_year
 from pitcast_workers.context import Context, Result
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from pitcast._display import Display, clock
+from pitcast.report.display import Display, clock
 from pitcast_workers.context import Context, Result
 from pitcast_workers.report.answer import METHOD_NAMES, percent
 from pitcast_workers.report.forecast_figures import FORECAST_NAMES, forecast_figures

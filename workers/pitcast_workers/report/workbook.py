@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 import xlsxwriter
 
-from pitcast._display import Display
+from pitcast.report.display import Display
 from pitcast_workers.context import Context, Result
 from pitcast_workers.report import sheet_rows
 from pitcast_workers.report.page import flattened

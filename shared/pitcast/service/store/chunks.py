@@ -7,10 +7,10 @@ from typing import Any
 import polars as pl
 from sqlalchemy import select
 
-from pitcast.store.batches import BLOCK_BYTES
-from pitcast.store.database import Database
-from pitcast.store.models import Chunk
-from pitcast.store.planner import SCRATCH
+from pitcast.service.store.batches import BLOCK_BYTES
+from pitcast.service.store.database import Database
+from pitcast.service.store.models import Chunk
+from pitcast.service.store.planner import SCRATCH
 
 # Names with a dot are documents, and extracts that make the usual sorts fast.
 EXTRACT_ROWS = 1000

@@ -12,11 +12,11 @@ from sqlalchemy import delete, func, insert, or_, select
 from sqlalchemy.orm import Session
 
 import pitcast
-from pitcast._settings import Settings
 from pitcast.errors import PitcastError
-from pitcast.store import jobs, planner
-from pitcast.store.database import Database, lock, now
-from pitcast.store.models import UNFINISHED, Batch, FileBlock, Job
+from pitcast.service.settings import Settings
+from pitcast.service.store import jobs, planner
+from pitcast.service.store.database import Database, lock, now
+from pitcast.service.store.models import UNFINISHED, Batch, FileBlock, Job
 
 BLOCK_BYTES = 4 << 20
 

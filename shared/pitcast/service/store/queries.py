@@ -10,10 +10,10 @@ from pathlib import Path
 
 import polars as pl
 
-from pitcast._text import suggestion
 from pitcast.errors import InputError
-from pitcast.store import chunks
-from pitcast.store.database import Database
+from pitcast.service.store import chunks
+from pitcast.service.store.database import Database
+from pitcast.text import suggestion
 
 _COMPARISONS = {
     "<=": operator.le,

@@ -10,11 +10,11 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
-from pitcast._settings import Settings
-from pitcast.store import planner
-from pitcast.store.database import Database, now
-from pitcast.store.models import AnalysisRun, Chunk, Job, Task, TaskTotal, WorkerSeen
-from pitcast.store.planner import FIRST_REPUBLISH_SECONDS, Ready
+from pitcast.service.settings import Settings
+from pitcast.service.store import planner
+from pitcast.service.store.database import Database, now
+from pitcast.service.store.models import AnalysisRun, Chunk, Job, Task, TaskTotal, WorkerSeen
+from pitcast.service.store.planner import FIRST_REPUBLISH_SECONDS, Ready
 
 WORKER_SILENCE_SECONDS = 30.0
 _LONGEST_REPUBLISH_SECONDS = 60.0

@@ -8,8 +8,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from pitcast.errors import InputError
-from pitcast.store.database import now
-from pitcast.store.models import ApiKey
+from pitcast.service.store.database import now
+from pitcast.service.store.models import ApiKey
 
 DEFAULT_WORKSPACE = "default"
 _LEAST_LENGTH = 32

@@ -2,7 +2,7 @@
 
 from alembic import context
 
-from pitcast.store.models import Base
+from pitcast.service.store.models import Base
 
 context.configure(
     connection=context.config.attributes["connection"],

@@ -9,8 +9,8 @@ from sqlalchemy.orm import Session, undefer
 
 from pitcast._catalog import ANALYSES
 from pitcast._manifest import load
-from pitcast.store.models import AnalysisRun, Batch, Chunk, Job
-from pitcast.store.planner import SCRATCH
+from pitcast.service.store.models import AnalysisRun, Batch, Chunk, Job
+from pitcast.service.store.planner import SCRATCH
 
 
 def analysis_runs(

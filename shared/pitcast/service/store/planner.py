@@ -8,8 +8,8 @@ from sqlalchemy.orm import Session
 
 from pitcast._catalog import ANALYSES, Analysis, selected
 from pitcast._manifest import load
-from pitcast.store.database import now
-from pitcast.store.models import UNFINISHED, AnalysisRun, Chunk, Job, Task
+from pitcast.service.store.database import now
+from pitcast.service.store.models import UNFINISHED, AnalysisRun, Chunk, Job, Task
 
 Ready = tuple[int, str]
 SCRATCH = "~"

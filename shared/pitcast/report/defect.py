@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pitcast._display import Display
 from pitcast.methods import burst, entropy
-from pitcast.methods._strength import Strength, flow_stress_mpa
 from pitcast.methods.failure_probability import failure_probability
+from pitcast.methods.strength import Strength, flow_stress_mpa
+from pitcast.report.display import Display
 
 UNKNOWN_LENGTH_MM = 12_000.0
 Row = Mapping[str, Any]

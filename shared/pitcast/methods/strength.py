@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pitcast.methods._arrays import Floats, checked, divide, last_before, one_of
+from pitcast.methods.arrays import Floats, checked, divide, last_before, one_of
 
 VALID_DEPTH_RATIO = {
     "b31g": 0.80,

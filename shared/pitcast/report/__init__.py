@@ -1,0 +1,1 @@
+"""A result as HTML, a workbook and CSV. Internal."""
