@@ -2,27 +2,14 @@
 
 import numpy as np
 
-from pitcast.methods.arrays import Floats, Ints, expand_ranges, wrap_deg
+from pitcast.methods.arrays import Floats, expand_ranges, neighbours, spaced_sample, wrap_deg
 
-_MOST_NEIGHBOURS = 200
 _AXIAL_REACH_M = 0.6
 _BIN_DEG = 3.0
 _BINS = 120
 _VOTERS_PER_WINDOW = 40
 _MOST_WINDOWS = 600
 _PATTERN = 30
-
-
-def neighbours(x_m: Floats, reach_m: Floats | float, sorted_m: Floats) -> tuple[Ints, Ints]:
-    """Pairs within reach along the line. The cap keeps a pile of defects from being quadratic."""
-    middle = np.searchsorted(sorted_m, x_m)
-    start = np.maximum(np.searchsorted(sorted_m, x_m - reach_m), middle - _MOST_NEIGHBOURS)
-    stop = np.searchsorted(sorted_m, x_m + reach_m, side="right")
-    return expand_ranges(start, np.minimum(stop, middle + _MOST_NEIGHBOURS))
-
-
-def spaced_sample(count: int, most: int) -> Ints:
-    return np.arange(0, count, max(1, -(-count // most)))
 
 
 def axial_offset_m(earlier_m: Floats, later_m: Floats) -> float:

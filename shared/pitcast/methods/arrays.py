@@ -1,4 +1,7 @@
-"""Array types, argument checks and small array tools that the methods share."""
+"""Array types, argument checks and small array tools that the methods share.
+
+Internal: the rest of Pitcast builds on this module, but it is not promised to users.
+"""
 
 from collections.abc import Callable, Collection
 from typing import Any
@@ -10,6 +13,8 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Strings = NDArray[np.str_]
+
+_MOST_NEIGHBOURS = 200
 
 
 def checked(
@@ -79,6 +84,19 @@ def expand_ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
     count = np.maximum(stop - start, 0)
     owner = np.repeat(np.arange(len(start)), count)
     return owner, np.arange(len(owner)) + np.repeat(start - (np.cumsum(count) - count), count)
+
+
+def neighbours(x_m: Floats, reach_m: Floats | float, sorted_m: Floats) -> tuple[Ints, Ints]:
+    """Pairs within reach along the line. The cap keeps a pile of defects from being quadratic."""
+    middle = np.searchsorted(sorted_m, x_m)
+    start = np.maximum(np.searchsorted(sorted_m, x_m - reach_m), middle - _MOST_NEIGHBOURS)
+    stop = np.searchsorted(sorted_m, x_m + reach_m, side="right")
+    return expand_ranges(start, np.minimum(stop, middle + _MOST_NEIGHBOURS))
+
+
+def spaced_sample(count: int, most: int) -> Ints:
+    """At most `most` evenly spaced indexes into `count` things."""
+    return np.arange(0, count, max(1, -(-count // most)))
 
 
 def nearest(sorted_values: Floats, wanted: Floats) -> Ints:

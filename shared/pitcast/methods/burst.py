@@ -13,9 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pitcast.methods import strength as _strength
 from pitcast.methods.arrays import Bools, Floats, checked, divide, plain
-from pitcast.methods.strength import VALID_DEPTH_RATIO, Strength
+from pitcast.methods.strength import BURST_METHODS, FLOW_RULES, Strength
 
 __all__ = [
     "FLOW_RULES",
@@ -31,9 +30,7 @@ __all__ = [
     "shell92",
 ]
 
-METHODS = tuple(VALID_DEPTH_RATIO)
-FLOW_RULES = _strength.FLOW_RULES
-_DNV_MODEL_FACTOR = 0.9
+METHODS = tuple(BURST_METHODS)
 _LEAK_DEPTH_RATIO = 0.8
 
 
@@ -216,7 +213,9 @@ def assess(
     """
     strength = Strength.of(method, diameter_mm, wall_mm, smys_mpa, smts_mpa, flow_stress)
     maop = checked("maop_mpa", maop_mpa, above=0)
-    factor = checked("design_factor", design_factor, above=0, most=1) * _model_factor(method)
+    factor = (
+        checked("design_factor", design_factor, above=0, most=1) * strength.definition.model_factor
+    )
     ratio = strength.depth_ratio(depth_mm)
     length = checked("length_mm", length_mm, least=0)
     failure = strength.pressure_mpa(ratio, length)
@@ -240,15 +239,17 @@ def assess(
 
 
 def _model_factor(method: str) -> float:
-    return _DNV_MODEL_FACTOR if method == "dnv" else 1.0
+    return BURST_METHODS[method].model_factor
 
 
 def years_to_grow(margin: Floats, rate_per_year: Floats) -> Floats:
+    """Internal. The years to use up a margin: 0 where none is left, `inf` without growth."""
     return np.where(margin <= 0, 0.0, divide(margin, rate_per_year, np.inf))
 
 
 def _valid(method: str, ratio: Floats, like: Floats) -> Bools:
-    valid: Bools = plain(np.broadcast_to(ratio <= VALID_DEPTH_RATIO[method] + 1e-12, like.shape))
+    deepest = BURST_METHODS[method].valid_depth_ratio
+    valid: Bools = plain(np.broadcast_to(ratio <= deepest + 1e-12, like.shape))
     return valid
 
 

@@ -31,6 +31,7 @@ def dimension_class(*, length_mm: ArrayLike, width_mm: ArrayLike, wall_mm: Array
 
 
 def class_index(length_mm: Floats, width_mm: Floats, wall_mm: Floats) -> Ints:
+    """Internal. `dimension_class` as an index into `CLASSES`, for sizes already checked."""
     unit_mm = np.maximum(wall_mm, 10.0)
     # Rounding keeps a size converted from inches on its side of a boundary.
     length, width = np.round(length_mm / unit_mm, 9), np.round(width_mm / unit_mm, 9)

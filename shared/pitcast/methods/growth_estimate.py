@@ -15,9 +15,8 @@ from numpy.typing import ArrayLike
 
 from pitcast.methods import _growth_grid as grid
 from pitcast.methods._growth_prior import Prior
-from pitcast.methods._offsets import spaced_sample
 from pitcast.methods._run_bias import run_bias
-from pitcast.methods.arrays import Bools, Floats, Ints, checked, divide
+from pitcast.methods.arrays import Bools, Floats, Ints, checked, divide, spaced_sample
 
 __all__ = ["GrowthEstimate", "Interval", "estimate_growth"]
 

@@ -18,6 +18,7 @@ from pitcast.methods.arrays import (
     Ints,
     Strings,
     checked,
+    neighbours,
     robust_spread,
     student_density,
     wrap_deg,
@@ -295,10 +296,10 @@ def _nearby(old: Boxes, new: Boxes, model: _Model) -> tuple[Ints, Ints, Floats, 
     old_order, new_order = (np.argsort(run.distance_m, kind="stable") for run in (old, new))
     old_m, new_m = old.distance_m[old_order], new.distance_m[new_order]
     # Each pair is found once, from its longer box.
-    j, at = _offsets.neighbours(new.distance_m, gate_m + new.length_mm / 2e3, old_m)
+    j, at = neighbours(new.distance_m, gate_m + new.length_mm / 2e3, old_m)
     i = old_order[at]
     mine = new.length_mm[j] >= old.length_mm[i]
-    other_i, at = _offsets.neighbours(old.distance_m, gate_m + old.length_mm / 2e3, new_m)
+    other_i, at = neighbours(old.distance_m, gate_m + old.length_mm / 2e3, new_m)
     other_j = new_order[at]
     theirs = new.length_mm[other_j] < old.length_mm[other_i]
     i, j = np.r_[i[mine], other_i[theirs]], np.r_[j[mine], other_j[theirs]]

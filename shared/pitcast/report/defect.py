@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pitcast.methods import burst, entropy
+from pitcast.methods import entropy
 from pitcast.methods.failure_probability import failure_probability
-from pitcast.methods.strength import Strength, flow_stress_mpa
+from pitcast.methods.strength import TEN_KSI_MPA, UNKNOWN_LENGTH_MM, Strength, flow_stress_mpa
 from pitcast.report.display import Display
 
-UNKNOWN_LENGTH_MM = 12_000.0
 Row = Mapping[str, Any]
 _FLOW_FORMULAS = {
     "1.1_smys": "1.1·Y",
@@ -120,12 +119,12 @@ def calculation(
             for name in ("diameter_mm", "wall_mm", "smys_mpa", "smts_mpa", "flow_stress")
         ),
     )
-    area, bulging = strength.shape(np.array(given["length_mm"]))
-    z = known["L"] ** 2 / (known["D"] * known["t"])
+    definition, length_mm = strength.definition, np.array(given["length_mm"])
+    shown = definition.formula(float(strength.relative_length(length_mm)))
     step("Relative depth", "r", "d/t", known["d"] / known["t"])
-    if method in ("b31g", "modified_b31g"):
+    if not definition.needs_smts:
         formula = _FLOW_FORMULAS[given["flow_stress"]].format(
-            ten=_number(68.95 * stress.per_stored)
+            ten=_number(TEN_KSI_MPA * stress.per_stored)
         )
         flow = (
             flow_stress_mpa(given["flow_stress"], given["smys_mpa"], given["smts_mpa"])
@@ -138,30 +137,20 @@ def calculation(
             flow,
             stress.symbol,
         )
-    if method != "pcorrc":
-        step("Relative length", "z", "L²/(D·t)", z)
-    long_modified = "0.032·z + 3.3" if z > 50 else "√(1 + 0.6275·z − 0.003375·z²)"
-    factor, pressure = {
-        "b31g": ("√(1 + 0.8·z)", "2·S·t/D · (1 − 2·r/3)/(1 − 2·r/(3·M))")
-        if area < 1
-        else ("", "2·S·t/D · (1 − r)"),
-        "modified_b31g": (long_modified, "2·S·t/D · (1 − 0.85·r)/(1 − 0.85·r/M)"),
-        "dnv": ("√(1 + 0.31·z)", "2·U·t/(D − t) · (1 − r)/(1 − r/M)"),
-        "shell92": ("√(1 + 0.805·z)", "1.8·U·t/D · (1 − r)/(1 − r/M)"),
-        "pcorrc": ("", "2·U·t/D · (1 − r·(1 − exp(−0.157·L/√(D/2·(t − d)))))"),
-    }[method]
-    if factor:
-        step("Bulging factor", "M", factor, bulging)
+    if definition.shape is not None:
+        step("Relative length", "z", "L²/(D·t)", known["L"] ** 2 / (known["D"] * known["t"]))
+    if shown.bulging:
+        step("Bulging factor", "M", shown.bulging, strength.shape(length_mm)[1])
     step(
         "Failure pressure",
         "Pf",
-        pressure,
+        shown.pressure,
         feature[f"burst_{method}_mpa"] * stress.per_stored,
         stress.symbol,
     )
     if feature["erf"] is not None and design_factor:
         known |= {"F": design_factor, "MAOP": line["maop_mpa"] * stress.per_stored}
-        safe = "F·Pf" if burst._model_factor(method) == 1 else "0.9·F·Pf"
+        safe = "F·Pf" if definition.model_factor == 1 else f"{definition.model_factor:g}·F·Pf"
         step(
             "Safe pressure",
             "Ps",
@@ -177,7 +166,8 @@ def _arguments(feature: Row, line: Row, options: Row) -> dict[str, Any]:
     method = options["burst_method"]
     return {
         "method": method,
-        "flow_stress": options["b31g_flow_stress" if method == "b31g" else "flow_stress"],
+        # A method may have an option of its own, as B31G has.
+        "flow_stress": options.get(f"{method}_flow_stress", options["flow_stress"]),
         "diameter_mm": line["diameter_mm"],
         "depth_mm": feature["depth_pct"] * feature["wall_mm"] / 100,
         "length_mm": UNKNOWN_LENGTH_MM if feature["length_mm"] is None else feature["length_mm"],
