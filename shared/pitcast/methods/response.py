@@ -2,7 +2,7 @@
 compliance."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -179,12 +179,18 @@ Rule = GasRule | LiquidRule | CustomRule
 @dataclass(frozen=True)
 class Responses:
     """`due_years` is `inf` for a monitored defect. `limit_years` is when growth alone would make
-    it due, whatever its response."""
+    it due, whatever its response. `by_growth` is true where growth to a limit sets the date."""
 
     response: Strings
     due_years: Floats
     reason: Strings
     limit_years: Floats
+    by_growth: Bools = field(default_factory=lambda: np.zeros((), dtype=bool))
+
+    def __post_init__(self) -> None:
+        # The default must line up with the other fields.
+        if np.ndim(self.by_growth) < np.ndim(self.due_years):
+            object.__setattr__(self, "by_growth", np.full(np.shape(self.due_years), self.by_growth))
 
 
 def respond(condition: Condition, rule: Rule, *, planning_years: float) -> Responses:
@@ -223,6 +229,7 @@ def respond(condition: Condition, rule: Rule, *, planning_years: float) -> Respo
         due_years=due,
         reason=reasons[np.where(np.isfinite(due), first, -1)],
         limit_years=np.minimum.reduce([years for years, _ in in_time]),
+        by_growth=np.isfinite(due) & (first >= len(today)),
     )
 
 
