@@ -11,7 +11,17 @@ SAMPLE = 20_000
 
 @dataclass(frozen=True)
 class Boxes:
-    """The defects of one run. Made by `boxes`."""
+    """The defects of one run. Made by `boxes`.
+
+    Attributes
+    ----------
+    distance_m
+        Distance along the line of each box's start or centre, in m.
+    clock_deg
+        Clock position of its centre or upper edge, in degrees; NaN if unknown.
+    length_mm, width_mm
+        Its axial and circumferential size, in mm; NaN if unknown.
+    """
 
     distance_m: Floats
     clock_deg: Floats

@@ -34,10 +34,20 @@ class DifferentLinesError(ValueError):
 
 @dataclass(frozen=True)
 class Alignment:
-    """Paired welds, in the later run's order: their indexes and their distances in each run.
+    """Paired welds, in the later run's order.
 
-    `reversed` means that the earlier run went the other way. `ambiguous` means that the joints are
-    too few or too alike to prove the pairing, which then leans on the odometer.
+    Attributes
+    ----------
+    earlier_index, later_index
+        Each pair's index in the two weld lists. Both are empty from `align_defects`.
+    earlier_m, later_m
+        Each pair's distance in the two runs, in m. From `align_defects` these are places that
+        correspond, not welds.
+    reversed
+        Whether the earlier run went the other way.
+    ambiguous
+        Whether the joints are too few or too alike to prove the pairing, which then leans on the
+        odometer.
     """
 
     earlier_index: Ints
@@ -48,13 +58,37 @@ class Alignment:
     ambiguous: bool
 
     def to_later(self, distance_m: ArrayLike) -> Floats:
-        """Distances of the earlier run on the later run's odometer."""
+        """Distances of the earlier run on the later run's odometer.
+
+        Parameters
+        ----------
+        distance_m
+            Distances in the earlier run, in m.
+
+        Returns
+        -------
+        array
+            Distances in m, interpolated between paired welds. Beyond them the nearest pair's shift
+            holds.
+        """
         positions: Floats = self.positions(distance_m)[0]
         return positions
 
     def positions(self, distance_m: ArrayLike) -> Floats:
-        """Three rows: interpolated between welds, measured from the upstream one, and from the
-        downstream one. They differ where the odometer slipped within the joint."""
+        """Three readings of where distances of the earlier run lie on the later run's odometer.
+        They differ where the odometer slipped within the joint.
+
+        Parameters
+        ----------
+        distance_m
+            Distances in the earlier run, in m.
+
+        Returns
+        -------
+        array
+            Three rows, in m: interpolated between welds, measured from the upstream one, and from
+            the downstream one.
+        """
         sign = -1 if self.reversed else 1
         x, knots = sign * np.asarray(distance_m, dtype=np.float64), sign * self.earlier_m
         shift = self.later_m - knots
@@ -63,18 +97,46 @@ class Alignment:
         return x + np.array([np.interp(x, knots, shift), *sides])
 
     def covers(self, later_distance_m: ArrayLike) -> Bools:
-        """Whether both runs passed these distances of the later run."""
+        """Whether both runs passed these distances of the later run.
+
+        Parameters
+        ----------
+        later_distance_m
+            Distances in the later run, in m.
+
+        Returns
+        -------
+        array of bool
+            True from 15 m before the first pair to 15 m after the last.
+        """
         x = np.asarray(later_distance_m, dtype=np.float64)
         inside: Bools = (x >= self.later_m[0] - _REACH_M) & (x <= self.later_m[-1] + _REACH_M)
         return inside
 
 
 def align_welds(earlier_m: ArrayLike, later_m: ArrayLike) -> Alignment:
-    """Pair two rising lists of weld distances, in m, each with two welds or more.
+    """Pair two rising lists of weld distances.
 
     Survives drift and slips of the odometer, missed and extra welds, replaced sections, partial
-    overlap and a run in the opposite direction. Raises `DifferentLinesError` otherwise.
+    overlap and a run in the opposite direction.
 
+    Parameters
+    ----------
+    earlier_m, later_m
+        The girth welds of each run on its own odometer, in m; two or more, strictly rising.
+
+    Returns
+    -------
+    Alignment
+        The paired welds.
+
+    Raises
+    ------
+    DifferentLinesError
+        If the two lists share no pattern of joint lengths.
+
+    Examples
+    --------
     >>> earlier = np.cumsum([0, 12.1, 9.4, 12.2, 3.0, 11.7, 12.2, 7.5])
     >>> align_welds(earlier, 100 + np.delete(earlier, 3)[1:]).earlier_index.tolist()
     [1, 2, 4, 5, 6, 7]
@@ -117,6 +179,20 @@ def align_defects(
     Weaker than `align_welds`: the runs must go the same way and start within 200 m of each other.
     Where no pattern is found, the odometers are believed and the result is `ambiguous`.
 
+    Parameters
+    ----------
+    earlier_m, later_m
+        The defects of each run on its own odometer, in m, in any order.
+    earlier_deg, later_deg
+        Their clock positions, in degrees; NaN if unknown.
+
+    Returns
+    -------
+    Alignment
+        Places that correspond, without weld indexes.
+
+    Examples
+    --------
     >>> x_m = np.cumsum(np.arange(40) % 7 + np.arange(40) / 9)
     >>> found = align_defects(earlier_m=x_m, earlier_deg=180, later_m=x_m + 30, later_deg=180)
     >>> print(found.to_later(100).round(1))

@@ -12,7 +12,19 @@ __all__ = ["RemainingLife", "remaining_life"]
 
 @dataclass(frozen=True)
 class RemainingLife:
-    """Times count from a point's last reading."""
+    """One value for each point. Times count from its last reading.
+
+    Attributes
+    ----------
+    long_term_mm_per_year
+        Loss of wall since the first reading, in mm a year; at least 0.
+    short_term_mm_per_year
+        Loss of wall since the previous reading, in mm a year; at least 0.
+    remaining_life_years
+        Years until the required wall is reached; 0 if it already is, else `inf` without loss.
+    next_inspection_years
+        Years until the next inspection is due.
+    """
 
     long_term_mm_per_year: Floats
     short_term_mm_per_year: Floats
@@ -32,15 +44,33 @@ def remaining_life(
     Remaining life = (last reading − required wall) / the greater rate. The next inspection is due
     within half of it, and within `max_interval_years`. A wall that reads thicker has a rate of 0.
 
-    The last axis runs over the inspections, oldest first. NaN in `remaining_mm` marks a missing
-    reading; each point needs two.
+    Parameters
+    ----------
+    inspection_years
+        Calendar years with a fraction, rising along the last axis.
+    remaining_mm
+        Measured wall, in mm, with the inspections on the last axis; at least 0. NaN marks a missing
+        reading; each point needs two readings.
+    required_mm
+        The least wall that each point must keep, in mm; at least 0.
+    max_interval_years
+        The longest time allowed between inspections, in years; above 0.
 
+    Returns
+    -------
+    RemainingLife
+        Rates and times for each point.
+
+    References
+    ----------
+    API 570, Piping inspection code.
+
+    Examples
+    --------
     >>> life = remaining_life(inspection_years=[2010, 2015, 2020], remaining_mm=[10, 9.5, 8.5],
     ...                       required_mm=7.5, max_interval_years=5)
     >>> print(life.long_term_mm_per_year, life.short_term_mm_per_year, life.next_inspection_years)
     0.15 0.2 2.5
-
-    Reference: API 570, Piping inspection code.
     """
     years, wall = np.broadcast_arrays(
         checked("inspection_years", inspection_years),

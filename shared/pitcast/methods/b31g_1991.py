@@ -18,8 +18,27 @@ _LONG_A = 4.0
 
 @dataclass(frozen=True)
 class Assessment1991:
-    """The allowed depth is for the given length, and the allowed length for the given depth, at
-    the MAOP. A defect deeper than 80% is never `valid` or `acceptable`, whatever its pressure."""
+    """A defect by the 1991 edition. One deeper than 80% is never `valid` or `acceptable`, whatever
+    its pressure.
+
+    Attributes
+    ----------
+    design_pressure_mpa
+        2·Y·t·F/D, in MPa.
+    length_factor
+        A = 0.893·L/√(D·t), without unit.
+    safe_pressure_mpa
+        The pressure at which the defect may stay in service, in MPa.
+    allowed_depth_mm
+        The greatest depth that passes at the MAOP with the given length, in mm; at most 80% of the
+        wall.
+    allowed_length_mm
+        The greatest length that passes at the MAOP with the given depth, in mm; `inf` if any does.
+    valid
+        Whether d/t ≤ 0.80.
+    acceptable
+        Whether it is `valid` and its safe pressure is at least the MAOP.
+    """
 
     design_pressure_mpa: Floats
     length_factor: Floats
@@ -43,6 +62,30 @@ def assess_1991(
     """With A = 0.893·L/√(D·t) and r = d/t, the safe pressure is 1.1·P·g(2r/3, √(A² + 1)) for A ≤ 4,
     else 1.1·P·(1 − r), and at most P, the larger of the MAOP and 2·Y·t·F/D. Valid to r = 0.80.
 
+    Parameters
+    ----------
+    diameter_mm
+        Outside diameter D, in mm; above 0.
+    wall_mm
+        Wall thickness t, in mm; above 0.
+    depth_mm
+        Greatest depth d, in mm; from 0 to t.
+    length_mm
+        Axial length L, in mm; at least 0.
+    smys_mpa
+        Specified minimum yield strength Y, in MPa; above 0.
+    maop_mpa
+        Maximum allowable operating pressure (MAOP), in MPa; above 0.
+    design_factor
+        Design factor F; above 0 and at most 1.
+
+    Returns
+    -------
+    Assessment1991
+        The safe pressure and the allowed sizes of each defect.
+
+    Examples
+    --------
     >>> found = assess_1991(diameter_mm=508, wall_mm=6.35, depth_mm=4.572, length_mm=254,
     ...                     smys_mpa=241.3, maop_mpa=2.758, design_factor=0.5)
     >>> print(f"{found.safe_pressure_mpa:.2f} {found.acceptable}")
@@ -89,6 +132,22 @@ def screening_length_mm(
 
     B = √((r/(1.1r − 0.15))² − 1), and at most 4. Any length passes below r = 0.10; none above 0.80.
 
+    Parameters
+    ----------
+    diameter_mm
+        Outside diameter D, in mm; above 0.
+    wall_mm
+        Wall thickness t, in mm; above 0.
+    depth_mm
+        Greatest depth d, in mm; at least 0.
+
+    Returns
+    -------
+    array
+        Axial length, in mm; `inf` where any passes and 0 where none does.
+
+    Examples
+    --------
     >>> print(f"{screening_length_mm(diameter_mm=508, wall_mm=12.7, depth_mm=3.81):.0f}")
     120
     """

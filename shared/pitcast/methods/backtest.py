@@ -23,8 +23,21 @@ _SHIFT_PCT = 3.0
 
 @dataclass(frozen=True)
 class Forecasts:
-    """Readings in percent of the wall. `regression` is `None` with fewer than 30 pairs to learn
-    from. `baselines` has `no_growth`, `pit_to_pit`, `half_life` and `default_rate`."""
+    """Each defect's forecast reading, in percent of the wall.
+
+    Attributes
+    ----------
+    combined
+        The mean of the next two, or the growth model alone where there is no regression.
+    growth_model
+        The forecast of `growth_estimate`.
+    regression
+        The forecast from each reading's regression on the one before; `None` with fewer than 30
+        pairs to learn from, or if their earlier readings are all equal.
+    baselines
+        Simple forecasts to compare with: `no_growth`, `pit_to_pit`, `half_life`, and `default_rate`
+        at `DEFAULT_MM_PER_YEAR`.
+    """
 
     combined: Interval
     growth_model: Interval
@@ -34,8 +47,19 @@ class Forecasts:
 
 @dataclass(frozen=True)
 class Score:
-    """Forecast less observed, in percent of the wall. `coverage` is the share of readings inside
-    the 10-90% interval, where the forecast has one."""
+    """How far forecasts were from the readings.
+
+    Attributes
+    ----------
+    count
+        The number of readings.
+    mean_absolute_error_pct
+        Mean size of the error, in percent of the wall.
+    bias_pct
+        Mean of forecast less observed, in percent of the wall.
+    coverage
+        The share of readings inside the 10-90% interval; `None` for a forecast without one.
+    """
 
     count: int
     mean_absolute_error_pct: float
@@ -55,10 +79,34 @@ def forecast_inspection(
 ) -> Forecasts:
     """What a tool of standard error `sigma_pct` will read in `year`.
 
-    `estimate` was made from `depth_pct` and `inspection_years`, two inspections or more. Pit-to-pit
-    carries on each defect's last change, or none where it shrank or has no earlier reading.
-    Half-life takes it to have grown through the second half of the line's age.
+    Pit-to-pit carries on each defect's last change, or none where it shrank or has no earlier
+    reading. Half-life takes it to have grown through the second half of the line's age.
 
+    Parameters
+    ----------
+    estimate
+        The result of `estimate_growth` for the same `depth_pct` and `inspection_years`.
+    depth_pct
+        Readings in percent of the wall, from 0 to 100, with a row for each defect and a column for
+        each inspection. NaN where an earlier run did not report it.
+    inspection_years
+        Calendar years with a fraction, oldest first; two or more.
+    commissioned_year
+        The calendar year in which service began, before the inspections.
+    wall_mm
+        Wall thickness at each defect, in mm; above 0. Only `default_rate` uses it.
+    year
+        The calendar year to forecast; after the last inspection.
+    sigma_pct
+        That tool's standard error, in percent of the wall; above 0.
+
+    Returns
+    -------
+    Forecasts
+        The forecast, its two parts and the baselines.
+
+    Examples
+    --------
     >>> from pitcast.methods.growth_estimate import estimate_growth
     >>> runs = dict(depth_pct=[[20, 30]], inspection_years=[2010, 2020], commissioned_year=1980)
     >>> estimate = estimate_growth(sigma_pct=7.8, distance_m=0, **runs)
@@ -92,6 +140,20 @@ def forecast_inspection(
 def score(forecast: Interval | ArrayLike, observed_pct: ArrayLike) -> Score:
     """Score one or more forecasts against what was read.
 
+    Parameters
+    ----------
+    forecast
+        Forecast readings, in percent of the wall. An `Interval` is scored by its median.
+    observed_pct
+        The same defects' readings, in percent of the wall; one or more, and none NaN.
+
+    Returns
+    -------
+    Score
+        Error, bias and coverage.
+
+    Examples
+    --------
     >>> score([20, 30], [25, 29])
     Score(count=2, mean_absolute_error_pct=3.0, bias_pct=-2.0, coverage=None)
     """

@@ -4,8 +4,8 @@ Symbols: D outside diameter, t wall, d depth, L axial length, r = d/t, z = L²/(
 minimum yield strength, U specified minimum tensile strength, S flow stress, and
 g(a, M) = (1 − a)/(1 − a/M).
 
-Every function takes sizes in mm and strengths in MPa, with 0 ≤ d ≤ t and L ≥ 0. `flow_stress` is
-one of `FLOW_RULES` or a stress in MPa; it is capped at `smts_mpa` where that is given.
+`FLOW_RULES` names the ways to S: `1.1_smys` is 1.1·Y, `smys_plus_10ksi` is Y + 68.95 MPa, and
+`mean_smys_smts` is (Y + U)/2.
 """
 
 from dataclasses import dataclass
@@ -36,7 +36,15 @@ _LEAK_DEPTH_RATIO = 0.8
 
 @dataclass(frozen=True)
 class Burst:
-    """A failure pressure, and whether the defect is within the method's depth range."""
+    """A failure pressure, and whether the defect is within the method's depth range.
+
+    Attributes
+    ----------
+    pressure_mpa
+        Failure pressure, in MPa. It is given even where `valid` is false.
+    valid
+        Whether d/t is within the method's range.
+    """
 
     pressure_mpa: Floats
     valid: Bools
@@ -44,7 +52,28 @@ class Burst:
 
 @dataclass(frozen=True)
 class Assessment:
-    """A defect against its operating pressure. Times are `None` without a growth rate."""
+    """A defect against its operating pressure. Times are `None` without a growth rate.
+
+    Attributes
+    ----------
+    failure_pressure_mpa
+        Failure pressure, in MPa.
+    safe_pressure_mpa
+        Failure pressure times the design factor (and 0.9 for DNV), in MPa.
+    erf
+        MAOP over safe pressure; `inf` where no strength is left.
+    fpr
+        Failure pressure over MAOP.
+    valid
+        Whether d/t is within the method's range.
+    acceptable
+        Whether ERF ≤ 1 and d/t ≤ 0.80.
+    depth_80_years
+        Years until the depth is 80% of the wall; 0 if it already is, else `inf` at a rate of 0.
+    erf_1_years
+        Years until the ERF is 1; 0 if it already is, else `inf` at a rate of 0 or if the defect
+        goes through the wall first.
+    """
 
     failure_pressure_mpa: Floats
     safe_pressure_mpa: Floats
@@ -69,6 +98,35 @@ def failure_pressure(
 ) -> Burst:
     """Failure pressure by any of `METHODS`. Each method's own function gives its equation.
 
+    Parameters
+    ----------
+    method
+        One of `METHODS`: `b31g`, `modified_b31g`, `dnv`, `pcorrc` or `shell92`.
+    diameter_mm
+        Outside diameter D, in mm; above 0.
+    wall_mm
+        Wall thickness t, in mm; above 0 and below D/2.
+    depth_mm
+        Greatest depth d, in mm; from 0 to t.
+    length_mm
+        Axial length L, in mm; at least 0.
+    smys_mpa
+        Specified minimum yield strength Y, in MPa; above 0. The two B31G methods need it, unless
+        `flow_stress` is a number.
+    smts_mpa
+        Specified minimum tensile strength U, in MPa; above 0. The other three methods need it, as
+        does `mean_smys_smts`. It caps the flow stress.
+    flow_stress
+        One of `FLOW_RULES`, or a stress in MPa above 0. Only the B31G methods use it. The default
+        is the method's own: 1.1·Y for B31G, and Y + 68.95 MPa for modified B31G.
+
+    Returns
+    -------
+    Burst
+        The failure pressure of each defect, and whether the method holds at its depth.
+
+    Examples
+    --------
     >>> pipe = dict(diameter_mm=325, wall_mm=9, smys_mpa=245, smts_mpa=410)
     >>> failure_pressure("dnv", depth_mm=[0.9, 8.0], length_mm=100, **pipe).valid.tolist()
     [True, False]
@@ -91,11 +149,39 @@ def b31g(
 
     Valid to r = 0.80. The pressure drops in a step at z = 20.
 
+    Parameters
+    ----------
+    diameter_mm
+        Outside diameter D, in mm; above 0.
+    wall_mm
+        Wall thickness t, in mm; above 0 and below D/2.
+    depth_mm
+        Greatest depth d, in mm; from 0 to t.
+    length_mm
+        Axial length L, in mm; at least 0.
+    smys_mpa
+        Specified minimum yield strength Y, in MPa; above 0. Needed unless `flow_stress` is a
+        number.
+    smts_mpa
+        Specified minimum tensile strength U, in MPa; above 0. It caps the flow stress, and
+        `mean_smys_smts` needs it.
+    flow_stress
+        One of `FLOW_RULES`, or a stress in MPa above 0. The default, 1.1·Y, is B31G's.
+
+    Returns
+    -------
+    Burst
+        The failure pressure of each defect, and whether the method holds at its depth.
+
+    References
+    ----------
+    ASME B31G-2012, Level 1.
+
+    Examples
+    --------
     >>> burst = b31g(diameter_mm=325, wall_mm=9, depth_mm=0.9, length_mm=100, smys_mpa=245)
     >>> print(f"{burst.pressure_mpa:.3f}")
     14.429
-
-    Reference: ASME B31G-2012, Level 1.
     """
     strength = Strength.of("b31g", diameter_mm, wall_mm, smys_mpa, smts_mpa, flow_stress)
     return _burst(strength, depth_mm, length_mm)
@@ -115,11 +201,40 @@ def modified_b31g(
 
     M = √(1 + 0.6275z − 0.003375z²) for z ≤ 50, else 0.032z + 3.3. Valid to r = 0.80.
 
+    Parameters
+    ----------
+    diameter_mm
+        Outside diameter D, in mm; above 0.
+    wall_mm
+        Wall thickness t, in mm; above 0 and below D/2.
+    depth_mm
+        Greatest depth d, in mm; from 0 to t.
+    length_mm
+        Axial length L, in mm; at least 0.
+    smys_mpa
+        Specified minimum yield strength Y, in MPa; above 0. Needed unless `flow_stress` is a
+        number.
+    smts_mpa
+        Specified minimum tensile strength U, in MPa; above 0. It caps the flow stress, and
+        `mean_smys_smts` needs it.
+    flow_stress
+        One of `FLOW_RULES`, or a stress in MPa above 0. The default, Y + 68.95 MPa (10 ksi), is
+        modified B31G's.
+
+    Returns
+    -------
+    Burst
+        The failure pressure of each defect, and whether the method holds at its depth.
+
+    References
+    ----------
+    Kiefner and Vieth, AGA report PR 3-805, 1989; ASME B31G-2012, Level 1.
+
+    Examples
+    --------
     >>> burst = modified_b31g(diameter_mm=325, wall_mm=9, depth_mm=0.9, length_mm=100, smys_mpa=245)
     >>> print(f"{burst.pressure_mpa:.3f}")
     16.716
-
-    Reference: Kiefner and Vieth, AGA report PR 3-805, 1989; ASME B31G-2012, Level 1.
     """
     strength = Strength.of("modified_b31g", diameter_mm, wall_mm, smys_mpa, smts_mpa, flow_stress)
     return _burst(strength, depth_mm, length_mm)
@@ -135,11 +250,33 @@ def dnv(
 ) -> Burst:
     """DNV-RP-F101 part B: 2Ut/(D − t) · g(r, √(1 + 0.31z)). Valid to r = 0.85.
 
+    Parameters
+    ----------
+    diameter_mm
+        Outside diameter D, in mm; above 0.
+    wall_mm
+        Wall thickness t, in mm; above 0 and below D/2.
+    depth_mm
+        Greatest depth d, in mm; from 0 to t.
+    length_mm
+        Axial length L, in mm; at least 0.
+    smts_mpa
+        Specified minimum tensile strength U, in MPa; above 0.
+
+    Returns
+    -------
+    Burst
+        The failure pressure of each defect, and whether the method holds at its depth.
+
+    References
+    ----------
+    DNV-RP-F101, Corroded pipelines, 2004.
+
+    Examples
+    --------
     >>> burst = dnv(diameter_mm=325, wall_mm=9, depth_mm=0.9, length_mm=100, smts_mpa=410)
     >>> print(f"{burst.pressure_mpa:.3f}")
     22.593
-
-    Reference: DNV-RP-F101, Corroded pipelines, 2004.
     """
     return _burst(Strength.of("dnv", diameter_mm, wall_mm, None, smts_mpa), depth_mm, length_mm)
 
@@ -156,11 +293,33 @@ def pcorrc(
 
     For ductile pipe. The method states no depth limit; `valid` is false beyond r = 0.80.
 
+    Parameters
+    ----------
+    diameter_mm
+        Outside diameter D, in mm; above 0.
+    wall_mm
+        Wall thickness t, in mm; above 0 and below D/2.
+    depth_mm
+        Greatest depth d, in mm; from 0 to t.
+    length_mm
+        Axial length L, in mm; at least 0.
+    smts_mpa
+        Specified minimum tensile strength U, in MPa; above 0.
+
+    Returns
+    -------
+    Burst
+        The failure pressure of each defect, and whether the method holds at its depth.
+
+    References
+    ----------
+    Stephens and Leis, Third International Pipeline Conference, 2000, 781-792.
+
+    Examples
+    --------
     >>> burst = pcorrc(diameter_mm=325, wall_mm=9, depth_mm=0.9, length_mm=100, smts_mpa=410)
     >>> print(f"{burst.pressure_mpa:.3f}")
     21.910
-
-    Reference: Stephens and Leis, Third International Pipeline Conference, 2000, 781-792.
     """
     return _burst(Strength.of("pcorrc", diameter_mm, wall_mm, None, smts_mpa), depth_mm, length_mm)
 
@@ -175,11 +334,33 @@ def shell92(
 ) -> Burst:
     """Shell-92: 1.8Ut/D · g(r, √(1 + 0.805z)). Valid to r = 0.85.
 
+    Parameters
+    ----------
+    diameter_mm
+        Outside diameter D, in mm; above 0.
+    wall_mm
+        Wall thickness t, in mm; above 0 and below D/2.
+    depth_mm
+        Greatest depth d, in mm; from 0 to t.
+    length_mm
+        Axial length L, in mm; at least 0.
+    smts_mpa
+        Specified minimum tensile strength U, in MPa; above 0.
+
+    Returns
+    -------
+    Burst
+        The failure pressure of each defect, and whether the method holds at its depth.
+
+    References
+    ----------
+    Ritchie and Last, EPRG/PRC 10th Joint Technical Meeting, 1995.
+
+    Examples
+    --------
     >>> burst = shell92(diameter_mm=325, wall_mm=9, depth_mm=0.9, length_mm=100, smts_mpa=410)
     >>> print(f"{burst.pressure_mpa:.3f}")
     19.394
-
-    Reference: Ritchie and Last, EPRG/PRC 10th Joint Technical Meeting, 1995.
     """
     return _burst(Strength.of("shell92", diameter_mm, wall_mm, None, smts_mpa), depth_mm, length_mm)
 
@@ -204,12 +385,49 @@ def assess(
     FPR = failure pressure / MAOP. A defect is `acceptable` only if ERF ≤ 1 and r ≤ 0.80, so one
     that is too deep for its method never is. The times hold the length fixed.
 
+    Parameters
+    ----------
+    diameter_mm
+        Outside diameter D, in mm; above 0.
+    wall_mm
+        Wall thickness t, in mm; above 0 and below D/2.
+    depth_mm
+        Greatest depth d, in mm; from 0 to t.
+    length_mm
+        Axial length L, in mm; at least 0.
+    maop_mpa
+        Maximum allowable operating pressure (MAOP), in MPa; above 0.
+    design_factor
+        Design factor F; above 0 and at most 1.
+    smys_mpa
+        Specified minimum yield strength Y, in MPa; above 0. The two B31G methods need it, unless
+        `flow_stress` is a number.
+    smts_mpa
+        Specified minimum tensile strength U, in MPa; above 0. The other three methods need it, as
+        does `mean_smys_smts`. It caps the flow stress.
+    growth_mm_per_year
+        Steady growth in depth, in mm a year; at least 0. Without it no times are given.
+    method
+        One of `METHODS`. The default, modified B31G, is Pitcast's own choice.
+    flow_stress
+        One of `FLOW_RULES`, or a stress in MPa above 0. Only the B31G methods use it. The default
+        is the method's own: 1.1·Y for B31G, and Y + 68.95 MPa for modified B31G.
+
+    Returns
+    -------
+    Assessment
+        Pressures, ratios and times for each defect.
+
+    References
+    ----------
+    ASME B31G-2012; DNV-RP-F101 part B.
+
+    Examples
+    --------
     >>> pit = assess(diameter_mm=610, wall_mm=10, depth_mm=9.3, length_mm=10, smys_mpa=448,
     ...              maop_mpa=7, design_factor=0.72)
     >>> bool(pit.erf < 1), bool(pit.acceptable)
     (True, False)
-
-    Reference: ASME B31G-2012; DNV-RP-F101 part B.
     """
     strength = Strength.of(method, diameter_mm, wall_mm, smys_mpa, smts_mpa, flow_stress)
     maop = checked("maop_mpa", maop_mpa, above=0)

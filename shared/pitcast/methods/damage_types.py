@@ -19,7 +19,20 @@ _MOST_SIGNIFICANT = 5
 
 @dataclass(frozen=True)
 class DamageTypes:
-    """Ten intervals of residual wall, thinnest first. `significant` indexes S0, S1, ... Sk."""
+    """Ten intervals of residual wall, thinnest first.
+
+    Attributes
+    ----------
+    edges
+        The eleven bounds of the intervals, in the unit of the residual wall.
+    counts
+        The number of defects in each interval.
+    significant
+        The indexes of the intervals S0, S1, ... Sk; at most five.
+    barrier
+        The share of the defects that made an interval significant. It is above the one asked for if
+        that gave more than five.
+    """
 
     edges: Floats
     counts: Ints
@@ -44,16 +57,49 @@ class DamageTypes:
         return labels
 
     def interval(self, residual_wall: ArrayLike) -> Ints:
-        """The interval of each defect, as an index into `counts` and `labels`."""
+        """The interval of each defect, as an index into `counts` and `labels`.
+
+        Parameters
+        ----------
+        residual_wall
+            The wall left at each defect, in the unit of `edges`; at least 0.
+
+        Returns
+        -------
+        array of int
+            From 0 to 9. A value beyond the edges goes to the nearest interval.
+        """
         return _interval(self.edges, checked("residual_wall", residual_wall, least=0))
 
     def classify(self, residual_wall: ArrayLike) -> Strings:
-        """The label of each defect."""
+        """The label of each defect.
+
+        Parameters
+        ----------
+        residual_wall
+            The wall left at each defect, in the unit of `edges`; at least 0.
+
+        Returns
+        -------
+        array of str
+            The entry of `labels` for each defect's `interval`.
+        """
         labels: Strings = np.array(self.labels)[self.interval(residual_wall)]
         return labels
 
     def type_counts(self, residual_wall: ArrayLike) -> Ints:
-        """How many defects of another inspection fall in S0, S1, ... Sk."""
+        """How many defects of another inspection fall in S0, S1, ... Sk.
+
+        Parameters
+        ----------
+        residual_wall
+            The wall left at each defect, in the unit of `edges`; at least 0.
+
+        Returns
+        -------
+        array of int
+            A count for each significant interval. Values beyond the edges are not counted.
+        """
         residual = checked("residual_wall", residual_wall, least=0).ravel()
         inside = (residual >= self.edges[0] - 1e-9) & (residual <= self.edges[-1] + 1e-9)
         counts = np.bincount(_interval(self.edges, residual[inside]), minlength=_INTERVALS)
@@ -63,12 +109,23 @@ class DamageTypes:
 def damage_types(residual_wall: ArrayLike, *, barrier: float = 0.05) -> DamageTypes:
     """Cut the range of residual wall into ten equal intervals and find the significant ones.
 
-    `residual_wall` is in mm or in percent of the wall; the edges come in the same unit. An interval
-    is significant when it holds at least the share `barrier` of the defects (the paper's 5%). The
-    barrier is raised until at most five are; the result carries the one used.
-
     The deepest defects usually lie outside the types, in `deep_tail`.
 
+    Parameters
+    ----------
+    residual_wall
+        The wall left at each defect, in mm or in percent of the wall; at least 0.
+    barrier
+        The least share of the defects that makes an interval significant; above 0 and at most 1. It
+        is raised until at most five are. The default is the paper's 5%.
+
+    Returns
+    -------
+    DamageTypes
+        The intervals, in the unit of `residual_wall`, and the barrier used.
+
+    Examples
+    --------
     >>> counts = [2, 3, 6, 27, 45, 269, 261, 126, 21, 10]
     >>> residual_mm = np.repeat(np.linspace(3.3, 11.3, 10), counts)
     >>> types = damage_types(residual_mm)

@@ -16,10 +16,28 @@ def dimension_class(*, length_mm: ArrayLike, width_mm: ArrayLike, wall_mm: Array
     General (GENE) is L, W ≥ 3A. Pinholes (PINH) have L, W < A, and slots (AXSL, CISL) one side
     below A. The rest are grooves (AXGR, CIGR) from an aspect ratio of 2, and pits (PITT) below it.
 
+    Parameters
+    ----------
+    length_mm
+        Axial length L, in mm; at least 0.
+    width_mm
+        Circumferential width W, in mm; at least 0.
+    wall_mm
+        Wall thickness, in mm; above 0.
+
+    Returns
+    -------
+    array of str
+        One of `CLASSES` for each box.
+
+    References
+    ----------
+    Pipeline Operators Forum, Specifications and requirements for in-line inspection.
+
+    Examples
+    --------
     >>> dimension_class(length_mm=[40, 15, 80], width_mm=[32, 18, 12], wall_mm=9.5).tolist()
     ['GENE', 'PITT', 'AXGR']
-
-    Reference: Pipeline Operators Forum, Specifications and requirements for in-line inspection.
     """
     index = class_index(
         checked("length_mm", length_mm, least=0),

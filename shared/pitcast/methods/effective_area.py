@@ -16,7 +16,17 @@ __all__ = ["EffectiveArea", "effective_area"]
 
 @dataclass(frozen=True)
 class EffectiveArea:
-    """The failure pressure and the stretch that governs it. `valid` is false beyond 80% depth."""
+    """The failure pressure and the stretch that governs it.
+
+    Attributes
+    ----------
+    pressure_mpa
+        Failure pressure, in MPa.
+    start_mm, end_mm
+        The ends of the weakest stretch, in mm on the scale of `position_mm`.
+    valid
+        Whether the deepest point is within 80% of the wall.
+    """
 
     pressure_mpa: float
     start_mm: float
@@ -36,9 +46,35 @@ def effective_area(
 ) -> EffectiveArea:
     """The least 2St/D · g(area/(ℓ·t), M(ℓ)) over all stretches ℓ between points of one profile.
 
-    The profile is straight between its points, whose positions must not fall. M, S and g are those
-    of `burst.modified_b31g`.
+    The profile is straight between its points. M, S and g are those of `burst.modified_b31g`.
 
+    Parameters
+    ----------
+    position_mm
+        Axial position of each point, in mm; two or more, which must not fall.
+    depth_mm
+        Depth at each point, in mm; from 0 to the wall.
+    diameter_mm
+        Outside diameter D, in mm; above 0.
+    wall_mm
+        Wall thickness t, in mm; above 0 and below D/2.
+    smys_mpa
+        Specified minimum yield strength Y, in MPa; above 0. Needed unless `flow_stress` is a
+        number.
+    smts_mpa
+        Specified minimum tensile strength U, in MPa; above 0. It caps the flow stress, and
+        `mean_smys_smts` needs it.
+    flow_stress
+        One of `burst.FLOW_RULES`, or a stress in MPa above 0. The default, Y + 68.95 MPa (10 ksi),
+        is modified B31G's.
+
+    Returns
+    -------
+    EffectiveArea
+        The failure pressure and the stretch that governs it.
+
+    Examples
+    --------
     >>> found = effective_area(position_mm=[0, 99, 100, 310, 311, 410], depth_mm=[0, 0, 4, 4, 0, 0],
     ...                        diameter_mm=609, wall_mm=11.3, flow_stress=554)
     >>> print(f"{found.pressure_mpa:.3f} from {found.start_mm} to {found.end_mm}")

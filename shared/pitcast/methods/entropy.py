@@ -37,7 +37,17 @@ _LONGEST_MM = 1e6
 
 @dataclass(frozen=True)
 class Peak:
-    """The greatest entropy, and the share of the pressure margin that is spent by then."""
+    """The greatest entropy, and the share of the pressure margin that is spent by then.
+
+    Attributes
+    ----------
+    expected_steps
+        ρ at the peak.
+    entropy
+        The entropy there, in nats.
+    margin_spent
+        The share of P_f(0) − P_op that is lost by then.
+    """
 
     expected_steps: float
     entropy: float
@@ -46,7 +56,21 @@ class Peak:
 
 @dataclass(frozen=True)
 class Curve:
-    """Values over time; the first axis runs over `years`."""
+    """Values over time. The first axis runs over `years`, and the others over the defects.
+
+    Attributes
+    ----------
+    years
+        The times asked for, in years from today.
+    failure_pressure_mpa
+        P_f(t), in MPa.
+    expected_steps
+        ρ(t), the expected number of states passed; 0 for a defect that has already failed.
+    entropy
+        H(t), in nats.
+    rupture_probability
+        P_M(t), the conditional probability of rupture.
+    """
 
     years: Floats
     failure_pressure_mpa: Floats
@@ -57,10 +81,25 @@ class Curve:
 
 @dataclass(frozen=True)
 class Limits:
-    """Years to the entropy peak and to the four limit states.
+    """Years to the entropy peak and to the four limit states: 0 for one that is already reached,
+    and `inf` for one that never is.
 
-    `limit_first` marks defects that reach a limit no later than the peak, for which the peak is no
-    early warning. `failed` marks those already at or below the operating pressure.
+    Attributes
+    ----------
+    peak_years
+        Years until the entropy is greatest.
+    depth_80_years
+        Years until the depth is 80% of the wall.
+    through_wall_years
+        Years until the depth is the whole wall.
+    safe_pressure_years
+        Years until P_f falls to the safety factor times P_op.
+    rupture_years
+        Years until P_f falls to P_op.
+    limit_first
+        Whether a limit comes no later than the peak, which is then no early warning.
+    failed
+        Whether P_f is already at or below P_op.
     """
 
     peak_years: Floats
@@ -75,8 +114,21 @@ class Limits:
 def state_probabilities(expected_steps: ArrayLike, *, states: int = 10) -> Floats:
     """P_i = ρ^(i−1)·e^(−ρ)/(i−1)! for i < M; the rest, P_M, is the probability of rupture.
 
-    The last axis of the result runs over the states.
+    Parameters
+    ----------
+    expected_steps
+        ρ, the expected number of states passed; at least 0.
+    states
+        M, the number of states with failure; from 3 to 100. The default reproduces the paper's
+        figures.
 
+    Returns
+    -------
+    array
+        Probabilities, with a last axis added that runs over the M states.
+
+    Examples
+    --------
     >>> state_probabilities(1.0, states=3).round(4).tolist()
     [0.3679, 0.3679, 0.2642]
     """
@@ -89,6 +141,21 @@ def state_probabilities(expected_steps: ArrayLike, *, states: int = 10) -> Float
 def entropy(expected_steps: ArrayLike, *, states: int = 10) -> Floats:
     """H = −Σ P_i·ln P_i, for ρ ≥ 0.
 
+    Parameters
+    ----------
+    expected_steps
+        ρ, the expected number of states passed; at least 0.
+    states
+        M, the number of states with failure; from 3 to 100. The default reproduces the paper's
+        figures.
+
+    Returns
+    -------
+    array
+        The entropy, in nats.
+
+    Examples
+    --------
     >>> print(f"{entropy(9.0):.2f}")
     1.45
     """
@@ -101,6 +168,19 @@ def entropy(expected_steps: ArrayLike, *, states: int = 10) -> Floats:
 def peak(states: int = 10) -> Peak:
     """The maximum of the entropy. It is the same for every defect, pipe and burst method.
 
+    Parameters
+    ----------
+    states
+        M, the number of states with failure; from 3 to 100. The default reproduces the paper's
+        figures.
+
+    Returns
+    -------
+    Peak
+        The greatest entropy, and when it comes.
+
+    Examples
+    --------
     >>> print(f"{peak().entropy:.2f} at {peak().margin_spent:.1%}")
     2.12 at 56.9%
     """
@@ -128,6 +208,16 @@ class Degradation:
 
         A failed defect has no entropy and a probability of rupture of 1. The entropy of a line,
         or of any part of it, is the sum over its defects.
+
+        Parameters
+        ----------
+        years
+            Times from today, in years; at least 0.
+
+        Returns
+        -------
+        Curve
+            A row for each time.
         """
         times = checked("years", years, least=0).ravel()
         pressure = self._pressure(times.reshape(-1, *[1] * self._initial.ndim))
@@ -137,14 +227,34 @@ class Degradation:
         return Curve(times, pressure, rho, nats, np.where(self._failed, 1.0, rupture))
 
     def state_probabilities(self, years: ArrayLike) -> Floats:
-        """The probability of each state (last axis) at each of `years` (first axis)."""
+        """The probability of each state over time.
+
+        Parameters
+        ----------
+        years
+            Times from today, in years; at least 0.
+
+        Returns
+        -------
+        array
+            Probabilities, with `years` on the first axis and the states on the last.
+        """
         chances = state_probabilities(self.curve(years).expected_steps, states=self._states)
         return np.where(self._failed[..., None], np.eye(self._states)[-1], chances)
 
     def limits(self, *, safety_factor: float = 1.4) -> Limits:
-        """The peak and the limit times; the safe pressure limit is P_f = `safety_factor`·P_op.
+        """The times of the peak and of the limit states.
 
-        1.4 is the paper's factor.
+        Parameters
+        ----------
+        safety_factor
+            K of the safe pressure limit P_f = K·P_op; at least 1. The default is that of the
+            paper's example.
+
+        Returns
+        -------
+        Limits
+            Times for each defect.
         """
         checked("safety_factor", safety_factor, least=1)
         spent = peak(self._states).margin_spent * np.maximum(self._initial - self._operating, 0)
@@ -196,6 +306,42 @@ def degradation(
     Depth stops at the wall while length goes on growing, so a peak can lie after the leak:
     `Limits.limit_first` then says so.
 
+    Parameters
+    ----------
+    diameter_mm
+        Outside diameter D, in mm; above 0.
+    wall_mm
+        Wall thickness t, in mm; above 0 and below D/2.
+    depth_mm
+        Greatest depth d, in mm; from 0 to t.
+    length_mm
+        Axial length L, in mm; at least 0.
+    depth_growth_mm_per_year, length_growth_mm_per_year
+        Steady growth in depth and in length, in mm a year; at least 0.
+    operating_mpa
+        Operating pressure P_op, in MPa; above 0.
+    smys_mpa
+        Specified minimum yield strength Y, in MPa; above 0. The two B31G methods need it, unless
+        `flow_stress` is a number.
+    smts_mpa
+        Specified minimum tensile strength U, in MPa; above 0. The other three methods need it, as
+        does `mean_smys_smts`. It caps the flow stress.
+    method
+        One of `burst.METHODS`. The default, modified B31G, is Pitcast's own choice.
+    flow_stress
+        One of `burst.FLOW_RULES`, or a stress in MPa above 0. Only the B31G methods use it. The
+        default is the method's own: 1.1·Y for B31G, and Y + 68.95 MPa for modified B31G.
+    states
+        M, the number of states with failure; from 3 to 100. The default reproduces the paper's
+        figures.
+
+    Returns
+    -------
+    Degradation
+        The process, whose methods give curves and limit times.
+
+    Examples
+    --------
     >>> pit = degradation(diameter_mm=325, wall_mm=9, smys_mpa=245, depth_mm=0.9, length_mm=100,
     ...                   depth_growth_mm_per_year=0.3, length_growth_mm_per_year=3,
     ...                   operating_mpa=6.4)

@@ -30,13 +30,22 @@ _BLOCK = 2048
 @dataclass(frozen=True)
 class FailureProbability:
     """A row for each defect and a column for each year. The two exclude each other: a leak is a
-    defect that grows through the wall without bursting first."""
+    defect that grows through the wall without bursting first.
+
+    Attributes
+    ----------
+    burst
+        The probability of having burst by that year.
+    leak
+        The probability of having leaked by that year.
+    """
 
     burst: Floats
     leak: Floats
 
     @property
     def total(self) -> Floats:
+        """The probability of either."""
         return np.minimum(self.burst + self.leak, 1.0)
 
 
@@ -60,11 +69,53 @@ def failure_probability(
 ) -> FailureProbability:
     """Cumulative probabilities at each of `years`, with the length held fixed.
 
-    `growth_log_sd` is the standard deviation of the rate's logarithm, taken as at least 0.05.
-    `capacity_cov` is the coefficient of variation of the true burst pressure, whose median is
-    `capacity_bias` times the method's. The sizing error is taken as at least 1% of the wall.
     Results are good to about 10% down to 1e-5; those below 1e-12 are given as 0.
 
+    Parameters
+    ----------
+    diameter_mm
+        Outside diameter D, in mm; above 0.
+    wall_mm
+        Wall thickness t, in mm; above 0 and below D/2.
+    depth_mm
+        Depth as read, in mm; from 0 to the wall.
+    length_mm
+        Axial length L, in mm; at least 0.
+    depth_sd_mm
+        Standard deviation of the sizing error, in mm; at least 0. It is taken as at least 1% and at
+        most 50% of the wall.
+    growth_median_mm_per_year
+        Median growth in depth, in mm a year; at least 0.
+    growth_log_sd
+        Standard deviation of the rate's natural logarithm; from 0 to 3, and taken as at least 0.05.
+    operating_mpa
+        Operating pressure, in MPa; above 0.
+    years
+        Times from today, in years; at least 0.
+    capacity_cov
+        Coefficient of variation of the true burst pressure; above 0 and at most 1.
+    capacity_bias
+        Median of the true burst pressure over the method's; above 0. The default takes no credit
+        for a method's caution, which does not hold for every shape of defect.
+    smys_mpa
+        Specified minimum yield strength Y, in MPa; above 0. The two B31G methods need it, unless
+        `flow_stress` is a number.
+    smts_mpa
+        Specified minimum tensile strength U, in MPa; above 0. The other three methods need it, as
+        does `mean_smys_smts`. It caps the flow stress.
+    method
+        One of `burst.METHODS`. The default, modified B31G, is Pitcast's own choice.
+    flow_stress
+        One of `burst.FLOW_RULES`, or a stress in MPa above 0. Only the B31G methods use it. The
+        default is the method's own: 1.1·Y for B31G, and Y + 68.95 MPa for modified B31G.
+
+    Returns
+    -------
+    FailureProbability
+        Burst and leak, with a row for each defect and a column for each of `years`.
+
+    Examples
+    --------
     >>> found = failure_probability(diameter_mm=610, wall_mm=10, depth_mm=5, length_mm=20,
     ...     depth_sd_mm=0.8, growth_median_mm_per_year=0.25, growth_log_sd=0.3, operating_mpa=5,
     ...     years=[0, 20], capacity_cov=0.1, smys_mpa=448)
@@ -125,6 +176,20 @@ def failure_probability(
 def any_failure(probability: ArrayLike, axis: int = 0) -> Floats:
     """1 − Π(1 − p): the chance that at least one of several independent defects fails.
 
+    Parameters
+    ----------
+    probability
+        Each defect's probability of failure; from 0 to 1.
+    axis
+        The axis that runs over the defects. The default fits the result of `failure_probability`.
+
+    Returns
+    -------
+    array
+        Probabilities, without that axis.
+
+    Examples
+    --------
     >>> print(any_failure([0.5, 0.5]))
     0.75
     """

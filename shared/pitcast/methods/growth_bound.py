@@ -30,13 +30,35 @@ __all__ = [
 
 @dataclass(frozen=True)
 class BetaShape:
+    """The two shape parameters of a beta distribution.
+
+    Attributes
+    ----------
+    alpha
+        α, at least 1: the density has the factor x^(α − 1).
+    beta
+        β, at least 1: the density has the factor (1 − x)^(β − 1).
+    """
+
     alpha: Floats
     beta: Floats
 
 
 @dataclass(frozen=True)
 class Readings:
-    """The means of repeated readings, and the variance D_γ of the share of wall that is left."""
+    """Repeated readings of each point, reduced to the arguments of `growth_bound`.
+
+    Attributes
+    ----------
+    remaining_mm
+        Mean wall left at the defect, in mm; NaN without a reading.
+    nearby_wall_mm
+        Mean sound wall beside it, in mm; NaN without a reading.
+    scatter_variance
+        D_γ, the variance of the share of wall that is left; 0 with fewer than two readings.
+    reading_count
+        N, the number of readings that have both values.
+    """
 
     remaining_mm: Floats
     nearby_wall_mm: Floats
@@ -46,12 +68,30 @@ class Readings:
 
 @dataclass(frozen=True)
 class GrowthBound:
-    """One value for each defect.
+    """One value for each defect. Dates are calendar years with a fraction.
 
-    `initiation_rule` says where T_0 came from: `two_inspections` (equation 5), `likelihood`
-    (equations 6), `likelihood_last_deepened` or `likelihood_first_deepened` (after the paper's
-    corrections), `last_clear_inspection` or `midpoint`. `likeliest_hole_year` is T_d, `inf` unless
-    equations 6 were solved. `weighted_mm_per_year` is V_W, and `bound_mm_per_year` is V_d.
+    Attributes
+    ----------
+    initiation_year
+        T_0, when the defect began.
+    initiation_rule
+        Where T_0 came from: `two_inspections` (equation 5), `likelihood` (equations 6),
+        `likelihood_last_deepened` or `likelihood_first_deepened` (after the paper's corrections),
+        `last_clear_inspection` or `midpoint`.
+    likeliest_hole_year
+        T_d, when the likeliest line goes through the wall; `inf` unless equations 6 were solved.
+    weighted_mm_per_year
+        V_W, the weighted mean of the inspections' rates with their error bounds, in mm a year.
+    weighted_error_mm_per_year
+        The part of V_W that is error bound, Σ W_i·ΔV_i, in mm a year.
+    weighted_sd_mm_per_year
+        The standard deviation of V_W, in mm a year.
+    bound_mm_per_year
+        V_d, the rate that is exceeded with probability Q_V, in mm a year.
+    through_hole_year
+        T_0 + t/V_d.
+    through_hole_earliest_year, through_hole_latest_year
+        That date with the errors of wall and rate against it, and in its favour.
     """
 
     initiation_year: Floats
@@ -69,8 +109,20 @@ class GrowthBound:
 def beta_shape(*, mode: ArrayLike, variance: ArrayLike) -> BetaShape:
     """The beta distribution with a given mode in [0, 1] and variance (equation 4).
 
-    A variance of 1/12 or more gives the uniform distribution, the widest that has a mode.
+    Parameters
+    ----------
+    mode
+        The likeliest value; from 0 to 1.
+    variance
+        Above 0. From 1/12 up it gives the uniform distribution, the widest that has a mode.
 
+    Returns
+    -------
+    BetaShape
+        α and β.
+
+    Examples
+    --------
     >>> shape = beta_shape(mode=0.75, variance=0.0075)
     >>> print(f"{shape.alpha:.5f} {shape.beta:.5f}")
     18.45027 6.81676
@@ -89,6 +141,22 @@ def repeated_readings(
     With x = remaining/nominal and r = nominal/nearby, D_γ = D_x·D_r + r̄²·D_x + x̄²·D_r, where each
     variance carries the paper's factor k_N².
 
+    Parameters
+    ----------
+    remaining_mm
+        Wall left at the defect in each reading, in mm; at least 0, or NaN.
+    nearby_wall_mm
+        Sound wall beside the defect in each reading, in mm; above 0, or NaN.
+    nominal_wall_mm
+        Nominal wall of each point, in mm; above 0.
+
+    Returns
+    -------
+    Readings
+        One value for each point.
+
+    Examples
+    --------
     >>> taken = repeated_readings(remaining_mm=[7.9, 8.1], nearby_wall_mm=10, nominal_wall_mm=10)
     >>> print(f"{taken.remaining_mm:.1f} {taken.scatter_variance:.6f}")
     8.0 0.000314
@@ -134,15 +202,51 @@ def growth_bound(
 
     Each inspection gives V_i = (1 − M_γi)·t_i/(T_i − T_0) + ΔV_i. V_W is their inverse-variance
     weighted mean, and V_d is exceeded with `underestimate_probability` (Q_V) by a normal
-    distribution about V_W that is cut at zero. The defaults of P_d and Q_V are the paper's.
+    distribution about V_W that is cut at zero.
 
     The last axis of `inspection_years`, `remaining_mm`, `error_bound_mm`, `nearby_wall_mm`,
-    `scatter_variance` and `reading_count` runs over the inspections, oldest first; a NaN in
-    `remaining_mm` is an inspection that did not measure the defect. The other arrays have one value
-    for each defect. `error_bound_mm` is Θ at `detection_probability` (P_d): convert a tool's
-    tolerance with `sizing.error_bound`. `last_clear_year` is the latest inspection that found
-    nothing there. `built_year` is a year before commissioning unless given.
+    `scatter_variance` and `reading_count` runs over the inspections, oldest first. The other arrays
+    have one value for each defect.
 
+    Parameters
+    ----------
+    inspection_years
+        T_i, in calendar years; rising, and after `built_year` wherever there is a reading.
+    remaining_mm
+        Wall left at the defect, in mm; at least 0. NaN is an inspection that did not measure it;
+        each defect needs one reading.
+    error_bound_mm
+        Θ, the bound on a reading's error at P_d, in mm; above 0. Convert a tool's tolerance with
+        `sizing.error_bound`.
+    nominal_wall_mm
+        Nominal wall t, in mm; above 0.
+    commissioned_year
+        The calendar year in which service began.
+    nearby_wall_mm
+        Sound wall beside the defect, in mm; above 0. The nominal wall stands in where this is not
+        given, NaN, or thinner than nominal by more than Θ.
+    scatter_variance
+        D_γ, as from `repeated_readings`; at least 0. It counts only for repeated readings.
+    reading_count
+        N, the number of readings behind each value; at least 0. By default each is a single one.
+    built_year
+        The calendar year of construction. The default is the paper's: a year before commissioning.
+    coating_warranty_years
+        The coating's warranty, in years from commissioning; at least 0. By default there is none.
+    last_clear_year
+        The calendar year of the latest inspection that found nothing there; NaN if there is none.
+    detection_probability
+        P_d; above 0 and below 1. The default is that of the paper's experiment.
+    underestimate_probability
+        Q_V; above 0 and at most 0.5. The default is that of the paper's experiment.
+
+    Returns
+    -------
+    GrowthBound
+        Dates and rates for each defect.
+
+    Examples
+    --------
     >>> years = np.array([1993.42, 1998.54, 2003.51, 2008.43, 2013.65, 2018.55])
     >>> found = growth_bound(inspection_years=years, remaining_mm=11.9 - 0.15 * (years - 1987),
     ...                      error_bound_mm=[0.5, 0.5, 1.785, 0.5, 1.785, 1.785],

@@ -38,7 +38,14 @@ _HIDDEN_BIAS_SHARE = 0.13
 
 @dataclass(frozen=True)
 class Interval:
-    """The 10th, 50th and 90th percentile for each defect."""
+    """The 10th, 50th and 90th percentile for each defect.
+
+    Attributes
+    ----------
+    p10, p50, p90
+        The values that 10%, 50% and 90% of the probability lie below. The unit is in the name of
+        the field or method that gives the interval.
+    """
 
     p10: Floats
     p50: Floats
@@ -73,10 +80,30 @@ class _Posterior:
 class GrowthEstimate:
     """Rates for each defect, and what was learnt about each run.
 
-    `bias_pct` is a run's reading less the latest tool's. `mean_change_pct` is the mean change of
-    matched readings in each step, NaN with too few pairs. `noise_factor` is the scatter found over
-    that stated, at 20% depth if `noise_follows_depth`. `zones` is the number of groups that
-    neighbours' growth sorted the defects into.
+    Attributes
+    ----------
+    mean_pct_per_year
+        Each defect's expected rate, in percent of the wall a year, kept within its interval.
+    interval_pct_per_year
+        The percentiles of each defect's rate, in percent of the wall a year.
+    bias_pct
+        Each run's reading less the latest tool's, in percent of the wall.
+    mean_change_pct
+        The mean change of matched readings in each step between runs, in percent of the wall; NaN
+        with fewer than 30 pairs.
+    bias_exceeds_growth
+        Whether the bias in some step is greater than the growth in it.
+    threshold_pct
+        The reporting threshold used for each run, in percent of the wall.
+    miss_rate
+        The share of reportable defects that each run missed; from 0.02 to 0.9, and 0 for the
+        latest.
+    noise_factor
+        The scatter found over that stated, at 20% depth if `noise_follows_depth`; from 0.3 to 1.
+    noise_follows_depth
+        Whether scatter that grows with depth fits the readings better than constant scatter.
+    zones
+        The number of groups that neighbours' growth sorted the defects into; from 1 to 5.
     """
 
     mean_pct_per_year: Floats
@@ -95,6 +122,18 @@ class GrowthEstimate:
         """What a tool of standard error `sigma_pct` will report `years` after the latest run.
 
         It is taken to have the latest tool's reporting threshold, and to report the defect.
+
+        Parameters
+        ----------
+        years
+            Time after the latest run, in years; at least 0.
+        sigma_pct
+            The tool's standard error, in percent of the wall; above 0.
+
+        Returns
+        -------
+        Interval
+            Each defect's reading, in percent of the wall.
         """
         sigma = float(checked("sigma_pct", sigma_pct, above=0))
         noise = grid.Noise(self.noise_factor, self.noise_follows_depth)
@@ -119,14 +158,35 @@ def estimate_growth(
 ) -> GrowthEstimate:
     """Estimate the rate of every defect of the latest inspection, matched or not.
 
-    `depth_pct` has a row for each defect and a column for each inspection, oldest first, with NaN
-    where a run did not report it; the last column is complete. `inspected` is false where a run did
-    not pass the defect's place. `sigma_pct` is each tool's standard error. `threshold_pct` is each
-    run's reporting threshold, by default its least reading.
-
     With one inspection nothing is known about rates. They then rest on the half-life rule: about
     twice the depth over the line's age, with a 10-90% range of 0.46 to 2.2 times that.
 
+    Parameters
+    ----------
+    depth_pct
+        Readings in percent of the wall, from 0 to 100, with a row for each defect and a column for
+        each inspection. NaN where a run did not report it; the last column is complete.
+    inspection_years
+        Calendar years with a fraction; rising, and after `commissioned_year`.
+    sigma_pct
+        Each tool's standard error, in percent of the wall; above 0. See `sizing.standard_error`.
+    commissioned_year
+        The calendar year in which service began.
+    distance_m
+        Each defect's place along the line, in m, which tells who its neighbours are.
+    inspected
+        Like `depth_pct`, and false where a run did not pass the defect's place. By default all did.
+    threshold_pct
+        Each run's reporting threshold, in percent of the wall; from 0 to 100. It is rounded, and
+        taken as at most 20 and at most the run's least reading, which is also the default.
+
+    Returns
+    -------
+    GrowthEstimate
+        Rates for each defect, and what was learnt about each run.
+
+    Examples
+    --------
     >>> found = estimate_growth(depth_pct=[[20, 22], [18, 17], [15, 70]], sigma_pct=4,
     ...                         inspection_years=[2015, 2022], commissioned_year=1980,
     ...                         distance_m=[10, 20, 30])

@@ -52,7 +52,19 @@ LAWS = tuple(_FORMS)
 
 @dataclass(frozen=True)
 class GrowthLaw:
-    """A fitted law. Its parameters are for depth in mm and age t in years."""
+    """A fitted law.
+
+    Attributes
+    ----------
+    name
+        One of `LAWS`.
+    formula
+        The law in symbols.
+    parameters
+        The fitted value of each of its two symbols, for depth in mm and age t in years.
+    rmse_mm
+        Root mean square error of the fit, in mm.
+    """
 
     name: str
     formula: str
@@ -62,7 +74,18 @@ class GrowthLaw:
     _shape: float = field(repr=False)
 
     def depth_mm(self, age_years: ArrayLike) -> Floats:
-        """The law's depth at any age, never below zero."""
+        """The law's depth at any age, never below zero.
+
+        Parameters
+        ----------
+        age_years
+            Age, in years; at least 0.
+
+        Returns
+        -------
+        array
+            Depth, in mm.
+        """
         curve = _FORMS[self.name].curve(
             checked("age_years", age_years, least=0), np.array(self._shape)
         )
@@ -73,9 +96,22 @@ class GrowthLaw:
 def fit_growth_laws(*, age_years: ArrayLike, depth_mm: ArrayLike) -> list[GrowthLaw]:
     """All five laws, best fit first. None of them falls with time.
 
-    Needs two or more distinct ages above zero. Every law has two parameters, so the ranking means
-    something only from three ages on.
+    Every law has two parameters, so the ranking means something only from three ages on.
 
+    Parameters
+    ----------
+    age_years
+        Age at each reading, in years; above 0, with two or more distinct.
+    depth_mm
+        The depth read, in mm; at least 0.
+
+    Returns
+    -------
+    list of GrowthLaw
+        In order of rising `rmse_mm`.
+
+    Examples
+    --------
     >>> age = np.array([5.0, 10, 20, 40])
     >>> best = fit_growth_laws(age_years=age, depth_mm=6 * age / (age + 15))[0]
     >>> best.name, round(best.parameters["y0"], 3), round(best.parameters["T"], 3)

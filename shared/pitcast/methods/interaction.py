@@ -20,8 +20,22 @@ _BLOCK_PAIRS = 2_000_000
 
 @dataclass(frozen=True)
 class Clusters:
-    """One value for each cluster. `growth_allowance_mm[k]` is how much deeper all its members may
-    get before it bursts at `limit_mpa[k]`."""
+    """One value for each cluster.
+
+    Attributes
+    ----------
+    start_m, end_m
+        Distances of its upstream and downstream edge, in m.
+    pressure_mpa
+        Failure pressure by effective area, in MPa.
+    effective_length_mm
+        Length of the stretch that governs that pressure, in mm.
+    valid
+        Whether its deepest member is within 80% of the wall.
+    growth_allowance_mm
+        Row k is how much deeper all its members may get before it bursts at `limit_mpa[k]`, in mm;
+        at least 0.
+    """
 
     start_m: Floats
     end_m: Floats
@@ -47,6 +61,32 @@ def find_clusters(
     the rule; t is the thicker wall. The circumference wraps and interaction is transitive. A box
     with an unknown (NaN) clock or width is taken to reach all round the pipe.
 
+    Parameters
+    ----------
+    start_m
+        Distance of each box's upstream edge, in m, in any order.
+    clock_deg
+        Clock position of its centre, in degrees; NaN if unknown.
+    length_mm
+        Axial length, in mm; at least 0.
+    width_mm
+        Circumferential width, in mm; at least 0, or NaN if unknown.
+    wall_mm
+        Wall thickness t, in mm; above 0.
+    diameter_mm
+        Outside diameter, in mm; above 0.
+    rule
+        The greatest axial by circumferential gap, one of `RULES`: `6t x 6t`, `3t x 3t` or `1in x
+        6t`. The default is a common choice of operators, and the widest of the three in all but
+        thin walls.
+
+    Returns
+    -------
+    array of int
+        A cluster number for each defect, in the order given.
+
+    Examples
+    --------
     >>> find_clusters(start_m=[1.0, 1.09, 1.09], clock_deg=[355, 5, 180], length_mm=40, width_mm=30,
     ...               wall_mm=10, diameter_mm=610).tolist()
     [0, 0, -1]
@@ -101,9 +141,41 @@ def assess_clusters(
 ) -> Clusters:
     """Effective area over each cluster's profile: at each place, the deepest member's box.
 
-    `cluster` is the result of `find_clusters`. Boxes are at full depth over their whole length,
-    which is conservative. A cluster has the thinnest wall and the weakest steel of its members.
+    Boxes are at full depth over their whole length, which is conservative. A cluster has the
+    thinnest wall and the weakest steel of its members.
 
+    Parameters
+    ----------
+    cluster
+        Each defect's cluster, as from `find_clusters`: numbers from 0 with none skipped, or −1 to
+        leave the defect out.
+    start_m
+        Distance of each box's upstream edge, in m.
+    length_mm
+        Axial length, in mm; at least 0.
+    depth_mm
+        Depth, in mm; from 0 to the wall.
+    wall_mm
+        Wall thickness, in mm; above 0 and below half the diameter.
+    diameter_mm
+        Outside diameter, in mm; above 0.
+    smys_mpa
+        Specified minimum yield strength Y, in MPa; above 0.
+    smts_mpa
+        Specified minimum tensile strength, in MPa; above 0. It caps the flow stress, and
+        `mean_smys_smts` needs it.
+    flow_stress
+        One of `burst.FLOW_RULES`. The default, Y + 68.95 MPa, is modified B31G's.
+    limit_mpa
+        Pressures at which to find the growth allowance, in MPa; above 0. By default there are none.
+
+    Returns
+    -------
+    Clusters
+        The extent and strength of each cluster, in the order of their numbers.
+
+    Examples
+    --------
     >>> found = assess_clusters(cluster=[0, 0], start_m=[1.0, 1.1], length_mm=[100, 110],
     ...                         depth_mm=4, wall_mm=11.3, diameter_mm=609, smys_mpa=554 - 68.95)
     >>> found.pressure_mpa.round(3).tolist()

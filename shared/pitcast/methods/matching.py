@@ -24,13 +24,31 @@ _SLIP_M = 0.1
 
 @dataclass(frozen=True)
 class Matches:
-    """Pairs of indexes into the two runs.
+    """Pairs of defects in the later run's order, and what was learnt about the two runs.
 
-    `relation` is `one_to_one`, `merged` (the later box covers the earlier one) or `split` (the
-    reverse). `false_match_rate` is the share of as many matches found with the earlier run turned
-    half a revolution; `shifted_match_rate` is the same with it moved 1 m along the line, which is
-    the harder test where corrosion keeps to one side of the pipe. Both overstate the true rate,
-    since real partners do not compete. `clock_offset_deg` is given for each earlier defect.
+    Both rates of chance matches overstate the true one, since real partners do not compete.
+
+    Attributes
+    ----------
+    earlier_index, later_index
+        Each pair's index in the two runs. A box that covers several others recurs.
+    confidence
+        The probability that the pair is the same corrosion; above 0.5.
+    relation
+        `one_to_one`, `merged` (the later box covers the earlier one) or `split` (the reverse).
+    axial_offset_mm
+        What was added to the earlier run's distances after alignment, in mm.
+    clock_offset_deg
+        What was added to the clock of each earlier defect, in degrees from −180 to 180.
+    axial_scatter_mm, clock_scatter_deg
+        The standard deviation of the gap between partners, in mm and in degrees. With fewer than 20
+        sure pairs these are the assumed 40 mm and 8°, and with an empty run 0.
+    false_match_rate
+        The share of as many matches found with the earlier run turned half a revolution; from 0 to
+        1. It is `shifted_match_rate` if a run has no clock positions.
+    shifted_match_rate
+        The same with that run moved 1 m along the line, which is the harder test where corrosion
+        keeps to one side of the pipe.
     """
 
     earlier_index: Ints
@@ -48,7 +66,23 @@ class Matches:
 def boxes(
     *, distance_m: ArrayLike, clock_deg: ArrayLike, length_mm: ArrayLike, width_mm: ArrayLike
 ) -> Boxes:
-    """Check one run's defects. Clock, length and width may be NaN where they are not known."""
+    """Check one run's defects.
+
+    Parameters
+    ----------
+    distance_m
+        Distance along the line of each box's start or centre, in m. Matching learns which.
+    clock_deg
+        Clock position of its centre or upper edge, in degrees; NaN if unknown.
+    length_mm, width_mm
+        Its axial and circumferential size, in mm; at least 0, or NaN if unknown. Matching takes 0
+        as unknown too.
+
+    Returns
+    -------
+    Boxes
+        Four arrays of one length, for `match_defects`.
+    """
     arrays = np.broadcast_arrays(
         np.atleast_1d(checked("distance_m", distance_m)),
         checked("clock_deg", clock_deg, missing=True),
@@ -61,8 +95,25 @@ def boxes(
 def match_defects(
     earlier: Boxes, later: Boxes, *, diameter_mm: float, alignment: Alignment | None = None
 ) -> Matches:
-    """Match two runs. Without an `alignment`, their distances must already agree.
+    """Match two runs.
 
+    Parameters
+    ----------
+    earlier, later
+        The defects of each run, from `boxes`. Either may be empty.
+    diameter_mm
+        Outside diameter, in mm; above 0.
+    alignment
+        From `align_welds` or `align_defects`. Without it the two runs' distances must already
+        agree, to within 0.6 m.
+
+    Returns
+    -------
+    Matches
+        The pairs, the offsets and the rates of chance matches.
+
+    Examples
+    --------
     >>> old = boxes(distance_m=[3.2, 14.0], clock_deg=[185, 90], length_mm=40, width_mm=30)
     >>> new = boxes(distance_m=[3.21, 9.0, 14.02], clock_deg=[188, 0, 94], length_mm=45,
     ...             width_mm=30)

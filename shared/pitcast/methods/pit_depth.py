@@ -38,7 +38,23 @@ _MOST_STATES = 2000
 
 @dataclass(frozen=True)
 class DepthForecast:
-    """One row for each of `years`. `counts[y, n]` defects are expected at `depth_mm[n]`."""
+    """The depths of today's defects in later years. All but `depth_mm` have an entry for each year.
+
+    Attributes
+    ----------
+    years
+        The times asked for, in years after the inspection.
+    depth_mm
+        The upper bound of each state, in mm.
+    counts
+        Entry [y, n] is the number of defects expected in state `depth_mm[n]` at `years[y]`.
+    mean_depth_mm
+        Mean depth, in mm, with each defect at the upper bound of its state.
+    expected_beyond_80, expected_through_wall
+        The expected number of defects deeper than 80% of the wall, and through it.
+    any_beyond_80_probability, any_through_wall_probability
+        The probability that there is at least one such defect.
+    """
 
     years: Floats
     depth_mm: Floats
@@ -52,7 +68,21 @@ class DepthForecast:
 
 @dataclass(frozen=True)
 class ForecastCheck:
-    """Two distributions over `depth_mm`, and their distances."""
+    """Two distributions over `depth_mm`, and their distances.
+
+    Attributes
+    ----------
+    depth_mm
+        The upper bound of each state, in mm.
+    forecast_share, observed_share
+        The share of the reportable defects in each state, as forecast and as measured.
+    kolmogorov_distance
+        The greatest gap between the two cumulative shares; from 0 to 1.
+    wasserstein_mm
+        The area between the two cumulative shares, in mm.
+    mean_error_mm
+        Forecast less observed mean depth, in mm.
+    """
 
     depth_mm: Floats
     forecast_share: Floats
@@ -73,6 +103,25 @@ def stay_probability(
 
     For any other law of mean depth D(t), use ps = D(t0)/D(t).
 
+    Parameters
+    ----------
+    age_years
+        t0, in years; above `initiation_years`.
+    later_age_years
+        t, in years; at least `age_years`.
+    exponent
+        ν of the mean depth k·(t − t_sd)^ν; at least 0. See `fit_exponent` and `SOIL_EXPONENTS`.
+    initiation_years
+        t_sd, the age at which pits begin, in years. The paper prints none; the default is the one
+        with which `SOIL_EXPONENTS` were fitted.
+
+    Returns
+    -------
+    array
+        ps, the probability that a pit in the first state is still there at t.
+
+    Examples
+    --------
     >>> print(f"{stay_probability(age_years=21, later_age_years=26.5, exponent=0.78):.6f}")
     0.813051
     """
@@ -86,6 +135,20 @@ def stay_probability(
 def transition_matrix(stay: float, state_count: int) -> Floats:
     """P[m − 1, n − 1] = C(n − 1, n − m)·ps^m·(1 − ps)^(n − m), with an absorbing last state.
 
+    Parameters
+    ----------
+    stay
+        ps, as from `stay_probability`; above 0 and at most 1.
+    state_count
+        The number of states; from 1 to 2000.
+
+    Returns
+    -------
+    array
+        A square matrix of the probabilities of going from the row's state to the column's.
+
+    Examples
+    --------
     >>> print(f"{transition_matrix(0.813051, 96)[19, 23]:.5f}")
     0.17236
     """
@@ -117,6 +180,31 @@ def forecast(
     p_n(t) = Σ p_m(t0)·P_mn(t0, t). Defects grow independently, so the line's lifetime has the
     distribution 1 − Π(1 − P(defect through the wall)). New defects are not included.
 
+    Parameters
+    ----------
+    depth_mm
+        Depth of each defect at the inspection, in mm; at least 0.
+    wall_mm
+        Wall thickness at each defect, in mm; above 0 and at most 2000 state widths.
+    age_years
+        t0, the line's age at the inspection, in years; above `initiation_years`.
+    years
+        Times after the inspection, in years; at least 0.
+    exponent
+        ν of the mean depth k·(t − t_sd)^ν; at least 0. See `fit_exponent` and `SOIL_EXPONENTS`.
+    initiation_years
+        t_sd, the age at which pits begin, in years. The paper prints none; the default is the one
+        with which `SOIL_EXPONENTS` were fitted.
+    state_width_mm
+        w, in mm; above 0. The paper prints none, so the default is Pitcast's own.
+
+    Returns
+    -------
+    DepthForecast
+        The distribution and its tail at each of `years`.
+
+    Examples
+    --------
     >>> ahead = forecast(depth_mm=[2.0], wall_mm=9.52, age_years=21, years=[5.5], exponent=0.78)
     >>> ahead.mean_depth_mm.round(4).tolist()
     [2.4599]
@@ -162,9 +250,27 @@ def fit_exponent(
 ) -> float:
     """ν of D(t) = k·(t − t_sd)^ν, from the mean depth before and after each step between runs.
 
-    ν = Σ ln(D ratio) / Σ ln(time ratio). Give the means of the same defects at both ends of a
-    step. The result is negative where readings shrink; it cannot be used for a forecast then.
+    ν = Σ ln(D ratio) / Σ ln(time ratio). Give the means of the same defects at both ends of a step.
 
+    Parameters
+    ----------
+    earlier_age_years
+        The line's age at the start of each step, in years; above `initiation_years`.
+    later_age_years
+        Its age at the end of each step, in years; above `earlier_age_years`.
+    earlier_mean_mm, later_mean_mm
+        Mean depth at the start and at the end of each step, in mm; above 0.
+    initiation_years
+        t_sd, the age at which pits begin, in years. The paper prints none; the default is the one
+        with which `SOIL_EXPONENTS` were fitted.
+
+    Returns
+    -------
+    float
+        ν. It is negative where readings shrink, and cannot be used for a forecast then.
+
+    Examples
+    --------
     >>> round(fit_exponent(earlier_age_years=12.9, later_age_years=42.9,
     ...                    earlier_mean_mm=1, later_mean_mm=2), 6)
     0.5
@@ -186,6 +292,22 @@ def check_forecast(
 
     Both are cut at the tool's reporting threshold, so that like is compared with like.
 
+    Parameters
+    ----------
+    predicted
+        The result of `forecast`.
+    observed_mm
+        The depths measured in its last year, in mm; at least 0.
+    threshold_mm
+        The tool's reporting threshold, in mm. By default nothing is cut.
+
+    Returns
+    -------
+    ForecastCheck
+        Both distributions, and their distances.
+
+    Examples
+    --------
     >>> same = forecast(depth_mm=[1, 2], wall_mm=9, age_years=21, years=[0], exponent=0.78)
     >>> check_forecast(same, observed_mm=[1, 3]).kolmogorov_distance
     0.5

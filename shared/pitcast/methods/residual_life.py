@@ -47,7 +47,15 @@ _MOST_LEFT_OUT_SINGLY = 200
 
 @dataclass(frozen=True)
 class Findings:
-    """Past pipelines: a value of each feature, and the residual life that was found."""
+    """Past pipelines: a value of each feature, and the residual life that was found.
+
+    Attributes
+    ----------
+    features
+        For each feature, a value for each pipeline, in the unit that its name gives.
+    residual_life_years
+        The residual life found for each pipeline, in years.
+    """
 
     features: dict[str, Floats]
     residual_life_years: Floats
@@ -55,8 +63,25 @@ class Findings:
 
 @dataclass(frozen=True)
 class Feature:
-    """One feature's table. A number has bins, closed on the left, between `edges`; text has one
-    bin for each of `categories`. Group A has the life, and group B lacks it."""
+    """One feature's table. Group A has the life, and group B lacks it.
+
+    Attributes
+    ----------
+    edges
+        The inner edges of a number's bins, which are closed on the left; `None` for text.
+    categories
+        The values of a text, one for each bin; `None` for a number.
+    has_count, lacks_count
+        The number of pipelines of A and of B in each bin.
+    has_smoothed_pct, lacks_smoothed_pct
+        The same in percent of the group, smoothed unless the feature is text.
+    coefficients
+        The diagnostic coefficient DC of each bin. A positive one speaks for having the life.
+    informativeness
+        Kullback's J, at least 0. The greater it is, the better the feature tells A from B.
+    trained_range
+        A number's least and greatest training value; `None` for text.
+    """
 
     edges: Floats | None
     categories: Strings | None
@@ -69,11 +94,33 @@ class Feature:
     trained_range: tuple[float, float] | None
 
     def contribution(self, values: ArrayLike) -> Floats:
-        """The diagnostic coefficient of each value; 0 for a missing or an unknown one."""
+        """The diagnostic coefficient of each value; 0 for a missing or an unknown one.
+
+        Parameters
+        ----------
+        values
+            Numbers in the unit of the training table (NaN if missing), or text (empty if missing).
+
+        Returns
+        -------
+        array
+            A DC for each value.
+        """
         return np.append(self.coefficients, 0.0)[_bin(values, self.edges, self.categories)]
 
     def outside(self, values: ArrayLike) -> Bools:
-        """Which values lie outside what the training table holds."""
+        """Which values lie outside what the training table holds.
+
+        Parameters
+        ----------
+        values
+            Numbers in the unit of the training table (NaN if missing), or text (empty if missing).
+
+        Returns
+        -------
+        array of bool
+            True for a number beyond `trained_range`, and for text that is not in `categories`.
+        """
         if self.trained_range is None:
             return _bin(values, None, self.categories) < 0
         numbers = np.asarray(values, dtype=np.float64)
@@ -82,14 +129,36 @@ class Feature:
 
 @dataclass(frozen=True)
 class Classifier:
-    """Scores from `band[0]` to `band[1]` are undetermined."""
+    """The trained tables for one threshold. Made by `train`.
+
+    Attributes
+    ----------
+    threshold_years
+        The residual life that it judges, in years.
+    features
+        The table of each feature, by name.
+    band
+        The least and the greatest score that is undetermined.
+    """
 
     threshold_years: float
     features: dict[str, Feature]
     band: tuple[float, float]
 
     def score(self, features: Mapping[str, ArrayLike]) -> Floats:
-        """The sum of the diagnostic coefficients of each pipeline."""
+        """The sum of the diagnostic coefficients of each pipeline.
+
+        Parameters
+        ----------
+        features
+            For every trained feature, a value for each pipeline, in the unit of the training table.
+            A missing value adds 0.
+
+        Returns
+        -------
+        array
+            A score for each pipeline. A higher one speaks for having the life.
+        """
         if lacking := self.features.keys() - features.keys():
             raise ValueError(f"features lacks {', '.join(sorted(lacking))}")
         parts = [feature.contribution(features[name]) for name, feature in self.features.items()]
@@ -97,7 +166,18 @@ class Classifier:
         return total
 
     def verdict(self, score: ArrayLike) -> Strings:
-        """`has` above every B score, `lacks` below every A score, else `undetermined`."""
+        """`has` above every B score, `lacks` below every A score, else `undetermined`.
+
+        Parameters
+        ----------
+        score
+            Finite scores, as from `score`.
+
+        Returns
+        -------
+        array of str
+            A verdict for each score.
+        """
         value = checked("score", score)
         return np.where(
             value > self.band[1] + 1e-9,
@@ -110,8 +190,24 @@ class Classifier:
 class Accuracy:
     """Areas under the ROC curve (0.5 is chance), and what the verdicts on unseen pipelines were.
 
-    `accuracy` is the share of right verdicts among those that were not undetermined, and `None`
-    if all were. `wrongly_has` counts the unsafe kind of error.
+    Attributes
+    ----------
+    in_sample_auc
+        The area for the pipelines that the classifier was trained on; from 0 to 1.
+    auc
+        The area for pipelines that were left out of training; from 0 to 1.
+    auc_standard_error
+        Hanley and McNeil's standard error of `auc`.
+    near_chance
+        Whether `auc` is below 0.6 or within 1.645 standard errors of 0.5.
+    decided_share
+        The share of verdicts that were not undetermined.
+    accuracy
+        The share of those that were right; `None` if there were none.
+    wrongly_has
+        The number of pipelines given `has` that lack the life, which is the unsafe kind of error.
+    folds
+        The number of parts that were left out in turn.
     """
 
     in_sample_auc: float
@@ -127,6 +223,13 @@ class Accuracy:
 def published_findings() -> Findings:
     """The 43 pipelines of the paper's Table 2.
 
+    Returns
+    -------
+    Findings
+        The features of `PUBLISHED_BINS`, and each pipeline's residual life.
+
+    Examples
+    --------
     >>> len(published_findings().residual_life_years)
     43
     """
@@ -152,9 +255,29 @@ def train(
     """Split the pipelines into A (life ≥ threshold) and B, and tabulate each feature.
 
     Percentages per bin are smoothed with weights 1, 2, 4, 2, 1 over 10. Then DC = 10·lg(A/B), or 0
-    where either is 0, and the informativeness is J = Σ 0.5·DC·(A − B)/100. A number without `bins`
-    gets seven equal ones over its range. Text is a category and is not smoothed. NaN is missing.
+    where either is 0, and the informativeness is J = Σ 0.5·DC·(A − B)/100.
 
+    Parameters
+    ----------
+    features
+        For each of one or more features, a value for each pipeline: numbers in any unit (NaN if
+        missing), or text (empty if missing), which is a category and is not smoothed.
+    residual_life_years
+        The residual life found for each pipeline, in years; at least 0.
+    threshold_years
+        The residual life to judge, in years. Each group needs one pipeline. The paper has 5, 6, 8
+        and 10.
+    bins
+        The inner bin edges of numeric features, strictly rising; `PUBLISHED_BINS` has the paper's.
+        A number without them gets seven equal bins over its range, which is Pitcast's own choice.
+
+    Returns
+    -------
+    Classifier
+        The tables, and the band of undetermined scores.
+
+    Examples
+    --------
     >>> past = published_findings()
     >>> model = train(past.features, past.residual_life_years, threshold_years=5,
     ...               bins=PUBLISHED_BINS)
@@ -181,11 +304,31 @@ def cross_validate(
     bins: Mapping[str, Sequence[float]] | None = None,
 ) -> Accuracy:
     """Score each pipeline with a classifier that has not seen it: leave-one-out up to 200
-    pipelines, ten folds beyond. Each group needs two pipelines.
+    pipelines, ten folds beyond.
 
     The result is `near_chance` if the AUC is below 0.6 or within 1.645 standard errors (Hanley and
     McNeil's) of 0.5.
 
+    Parameters
+    ----------
+    features
+        For each of one or more features, a value for each pipeline: numbers in any unit (NaN if
+        missing), or text (empty if missing), which is a category and is not smoothed.
+    residual_life_years
+        The residual life found for each pipeline, in years; at least 0.
+    threshold_years
+        The residual life to judge, in years. Each group needs two pipelines.
+    bins
+        The inner bin edges of numeric features, strictly rising; `PUBLISHED_BINS` has the paper's.
+        A number without them gets seven equal bins over its range, which is Pitcast's own choice.
+
+    Returns
+    -------
+    Accuracy
+        How well the scores and verdicts did.
+
+    Examples
+    --------
     >>> past = published_findings()
     >>> found = cross_validate(past.features, past.residual_life_years, threshold_years=6,
     ...                        bins=PUBLISHED_BINS)

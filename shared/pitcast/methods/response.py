@@ -27,8 +27,34 @@ _DAY = 1 / 365.25
 
 @dataclass(frozen=True, kw_only=True)
 class Condition:
-    """The defects as they are today. `limit_fpr_years` is the time until the failure pressure
-    ratio falls to the rule's `limit_fpr`; times are `inf` for a limit that is never reached."""
+    """The defects as they are today, with one value for each. Times are `inf` for a limit that is
+    never reached.
+
+    Attributes
+    ----------
+    depth_pct
+        Depth, in percent of the wall; from 0 to 100.
+    fpr
+        Failure pressure over MAOP; at least 0.
+    erf
+        MAOP over safe pressure; above 0.
+    depth_80_years
+        Years until the depth is 80% of the wall; at least 0.
+    limit_fpr_years
+        Years until `fpr` falls to the rule's `limit_fpr`; at least 0.
+    erf_1_years
+        Years until `erf` is 1; at least 0.
+    on_girth_weld
+        Whether it affects a girth weld.
+    on_seam
+        Whether it is corrosion on a longitudinal seam.
+    general
+        Whether it is general corrosion, of dimension class `GENE`.
+    in_top_dent
+        Whether it lies in a dent on the upper two thirds of the pipe.
+    in_bottom_dent
+        Whether it lies in a dent on the lower third.
+    """
 
     depth_pct: Floats
     fpr: Floats
@@ -45,8 +71,23 @@ class Condition:
 
 @dataclass(frozen=True, kw_only=True)
 class GasRule:
-    """49 CFR 192.714 with the response times of ASME B31.8S. `stress_ratio` is hoop stress at the
-    MAOP over SMYS, for the most stressed pipe."""
+    """49 CFR 192.714 with the response times of ASME B31.8S.
+
+    Attributes
+    ----------
+    location_class
+        The class location: 1, 2, 3 or 4.
+    stress_ratio
+        Hoop stress at the MAOP over SMYS, for the most stressed pipe. The response times change at
+        0.3 and 0.5.
+    high_consequence
+        Whether the pipe is in a high-consequence area, where two-year conditions get one year and
+        reassessment is due in seven. By default it is not.
+    name
+        The rule and its edition, for reports. Fixed.
+    limit_fpr
+        The failure pressure ratio at or below which a defect is immediate. Fixed at the rule's 1.1.
+    """
 
     location_class: int
     stress_ratio: float
@@ -56,6 +97,7 @@ class GasRule:
 
     @property
     def longest_interval_years(self) -> float:
+        """Years to reassessment: 7 in a high-consequence area, else 10, 15 or 20 by stress."""
         return 7.0 if self.high_consequence else self._b31_8s[1]
 
     @property
@@ -98,7 +140,17 @@ class GasRule:
 
 @dataclass(frozen=True)
 class LiquidRule:
-    """49 CFR 195.452(h)."""
+    """49 CFR 195.452(h). It takes no arguments.
+
+    Attributes
+    ----------
+    name
+        The rule and its edition, for reports.
+    limit_fpr
+        The failure pressure ratio below which a defect is immediate: the rule's 1.
+    longest_interval_years
+        Years to reassessment: 5, as where a high-consequence area could be affected.
+    """
 
     name = "49 CFR 195.452(h) (2015)"
     limit_fpr = 1.0
@@ -128,7 +180,26 @@ class LiquidRule:
 
 @dataclass(frozen=True, kw_only=True)
 class CustomRule:
-    """An operator's own thresholds. Metal loss in a dent is always immediate."""
+    """An operator's own thresholds. Metal loss in a dent is always immediate.
+
+    Attributes
+    ----------
+    immediate_depth_pct
+        A deeper defect is immediate; in percent of the wall, and taken as at most 80.
+    limit_fpr
+        A defect at or below this failure pressure ratio is immediate.
+    scheduled_erf
+        A defect with a greater ERF is scheduled.
+    scheduled_years
+        The time allowed for such a defect, in years.
+    longest_interval_years
+        The longest time to reassessment, in years.
+    scheduled_depth_pct
+        A deeper defect is scheduled likewise; in percent of the wall. By default there is no such
+        limit.
+    name
+        What reports call the rule. Fixed.
+    """
 
     immediate_depth_pct: float
     limit_fpr: float
@@ -178,8 +249,22 @@ Rule = GasRule | LiquidRule | CustomRule
 
 @dataclass(frozen=True)
 class Responses:
-    """`due_years` is `inf` for a monitored defect. `limit_years` is when growth alone would make
-    it due, whatever its response. `by_growth` is true where growth to a limit sets the date."""
+    """What to do about each defect, and when.
+
+    Attributes
+    ----------
+    response
+        `immediate`, `scheduled` or `monitored`.
+    due_years
+        Years until it must be dealt with: 0 if immediate, and `inf` if monitored.
+    reason
+        The criterion that sets the date, in words for people to read.
+    limit_years
+        Years until growth alone would make it due, whatever its response.
+    by_growth
+        Whether growth to a limit sets the date, and not a criterion that it meets today. False for
+        a monitored defect, and for all if not given.
+    """
 
     response: Strings
     due_years: Floats
@@ -199,6 +284,22 @@ def respond(condition: Condition, rule: Rule, *, planning_years: float) -> Respo
     A defect that meets no criterion today is scheduled if it grows to a limit within
     `planning_years`. The next inspection must then come before the first monitored one does.
 
+    Parameters
+    ----------
+    condition
+        The defects today.
+    rule
+        A `GasRule`, `LiquidRule` or `CustomRule`.
+    planning_years
+        How far ahead growth is planned for, in years; at least 0.
+
+    Returns
+    -------
+    Responses
+        A response, a date and a reason for each defect.
+
+    Examples
+    --------
     >>> no, never = np.zeros(2, bool), np.full(2, np.inf)
     >>> now = Condition(depth_pct=np.array([85.0, 40]), fpr=np.array([1.9, 1.245]),
     ...     erf=np.array([0.73, 1.12]), depth_80_years=never, limit_fpr_years=never,
@@ -237,6 +338,20 @@ def group_digs(*, start_m: ArrayLike, end_m: ArrayLike, gap_m: float) -> Ints:
     """The excavation of each defect, numbered from 0 along the line. Neighbours within `gap_m` of
     each other, edge to edge, share one.
 
+    Parameters
+    ----------
+    start_m, end_m
+        Distances of each defect's upstream and downstream edge, in m, in any order of defects.
+    gap_m
+        The greatest gap within one excavation, in m; at least 0.
+
+    Returns
+    -------
+    array of int
+        An excavation number for each defect, in the order given.
+
+    Examples
+    --------
     >>> group_digs(start_m=[10, 50, 12], end_m=[10.2, 50.1, 12.1], gap_m=3).tolist()
     [0, 1, 0]
     """

@@ -12,8 +12,21 @@ __all__ = ["error_bound", "standard_error"]
 def standard_error(tolerance: ArrayLike, *, certainty: float = 0.8) -> Floats:
     """σ = tolerance / Φ⁻¹(0.5 + certainty/2), in the unit of the tolerance.
 
-    Tool specifications state their tolerance at 80% certainty unless they say otherwise.
+    Parameters
+    ----------
+    tolerance
+        The stated ± tolerance, in any unit; at least 0.
+    certainty
+        The share of errors within the tolerance; above 0 and below 1. Tool specifications state
+        theirs at 80% unless they say otherwise.
 
+    Returns
+    -------
+    array
+        The standard deviation of the error, in the unit of `tolerance`.
+
+    Examples
+    --------
     >>> print(f"{standard_error(10):.3f}")
     7.803
     """
@@ -24,6 +37,23 @@ def standard_error(tolerance: ArrayLike, *, certainty: float = 0.8) -> Floats:
 def error_bound(tolerance: ArrayLike, *, certainty: float = 0.8, probability: float) -> Floats:
     """The ± bound that holds with `probability`, for a tolerance stated at `certainty`.
 
+    Parameters
+    ----------
+    tolerance
+        The stated ± tolerance, in any unit; at least 0.
+    certainty
+        The share of errors within the tolerance; above 0 and below 1. Tool specifications state
+        theirs at 80% unless they say otherwise.
+    probability
+        The share of errors that the bound must hold; above 0 and below 1.
+
+    Returns
+    -------
+    array
+        The bound, in the unit of `tolerance`.
+
+    Examples
+    --------
     >>> print(f"{error_bound(10, probability=0.9):.2f}")
     12.83
     """

@@ -34,7 +34,17 @@ _TAYLOR_SEARCH_YEARS = 200
 
 @dataclass(frozen=True)
 class StateGraph:
-    """`states[i]` lists the types of state Si in order of appearance; `edges` are (from, to)."""
+    """The states of a line and the transitions between them.
+
+    Attributes
+    ----------
+    type_count
+        k, the number of damage types; from 1 to 4.
+    states
+        For each state Si, its types in order of appearance. S0 has none, and the last has all.
+    edges
+        The transitions, as (from, to) indexes into `states`.
+    """
 
     type_count: int
     states: tuple[tuple[int, ...], ...]
@@ -43,7 +53,21 @@ class StateGraph:
 
 @dataclass(frozen=True)
 class Intensities:
-    """Proper intensities of S0...Sk, and transition intensities in the order of `graph.edges`."""
+    """The intensities that one inspection gives.
+
+    Attributes
+    ----------
+    graph
+        The graph for its number of types.
+    proper_absolute_per_year
+        λ0...λk: the count in each significant interval over the age, in defects a year.
+    proper_relative_per_year
+        The same over the number of all defects, per year.
+    transition_absolute_per_year
+        The intensity of each of `graph.edges`, in defects a year.
+    transition_relative_per_year
+        The same over the number of all defects, per year. `state_probabilities` takes these.
+    """
 
     graph: StateGraph
     proper_absolute_per_year: Floats
@@ -54,7 +78,15 @@ class Intensities:
 
 @dataclass(frozen=True)
 class Trend:
-    """λ(t) = slope·t + intercept for each edge, with t counted from the latest inspection."""
+    """λ(t) = slope·t + intercept for each edge, with t counted from the latest inspection.
+
+    Attributes
+    ----------
+    slope_per_year2
+        The change of each edge's intensity in a year, per year squared.
+    intercept_per_year
+        Each line's value at the latest inspection, per year. It may be negative.
+    """
 
     slope_per_year2: Floats
     intercept_per_year: Floats
@@ -62,7 +94,15 @@ class Trend:
 
 @dataclass(frozen=True)
 class Taylor:
-    """`coefficients[n, i]` multiplies tⁿ in the probability of state i."""
+    """A polynomial in time for the probability of each state.
+
+    Attributes
+    ----------
+    coefficients
+        Entry [n, i] multiplies tⁿ, with t in years, in the probability of state i.
+    valid_years
+        Years for which every state stays within the tolerance of the exact solution.
+    """
 
     coefficients: Floats
     valid_years: float
@@ -71,6 +111,18 @@ class Taylor:
 def state_graph(type_count: int) -> StateGraph:
     """The graph for 1 to 4 damage types, numbered as in the paper.
 
+    Parameters
+    ----------
+    type_count
+        k, the number of damage types: 1, 2, 3 or 4.
+
+    Returns
+    -------
+    StateGraph
+        It has 2, 4, 11 or 42 states.
+
+    Examples
+    --------
     >>> state_graph(3).states[4:]
     ((1, 2), (1, 3), (2, 3), (2, 1), (3, 1), (3, 2), (1, 2, 3))
     """
@@ -92,9 +144,24 @@ def intensities(counts: ArrayLike, *, age_years: float, defect_count: int) -> In
     """Intensities from the counts in S0...Sk at one inspection.
 
     The proper intensity is λi = count / age. A transition into a state has λ0 plus the λi of every
-    type present in it. Relative intensities are these over `defect_count`, the number of all
-    defects, in or outside the types.
+    type present in it. Relative intensities are these over `defect_count`.
 
+    Parameters
+    ----------
+    counts
+        The number of defects in each of S0...Sk; two to five values of at least 0.
+    age_years
+        Age of the line at the inspection, in years; above 0.
+    defect_count
+        The number of all defects, in or outside the types; at least 1.
+
+    Returns
+    -------
+    Intensities
+        The graph, and its absolute and relative intensities.
+
+    Examples
+    --------
     >>> found = intensities([24, 35, 12, 5], age_years=28, defect_count=95)
     >>> found.transition_absolute_per_year[:3].round(3).tolist()
     [2.107, 1.286, 1.036]
@@ -107,8 +174,22 @@ def intensities(counts: ArrayLike, *, age_years: float, defect_count: int) -> In
 
 
 def intensity_trend(*, ages_years: ArrayLike, transition_per_year: ArrayLike) -> Trend:
-    """The least-squares line through each edge's intensity; one row for each inspection.
+    """The least-squares line through each edge's intensity.
 
+    Parameters
+    ----------
+    ages_years
+        Age of the line at each inspection, in years; above 0, with two or more distinct.
+    transition_per_year
+        Intensities per year, with a row for each inspection and a column for each edge; at least 0.
+
+    Returns
+    -------
+    Trend
+        A slope and an intercept for each edge.
+
+    Examples
+    --------
     >>> trend = intensity_trend(ages_years=[28, 31], transition_per_year=[[0.022], [0.016]])
     >>> trend.slope_per_year2.round(4).tolist(), trend.intercept_per_year.round(4).tolist()
     ([-0.002], [0.016])
@@ -130,12 +211,37 @@ def state_probabilities(
     slope_per_year2: ArrayLike = 0.0,
     initial: ArrayLike | None = None,
 ) -> Floats:
-    """Solve dp/dt = p·Q(t). The last axis of the result runs over the states.
+    """Solve dp/dt = p·Q(t).
 
     Each edge has the intensity λ(t) = max(0, slope·t + transition) and, backwards, the repair
     intensity μ. Constant intensities are solved exactly, as p(0)·exp(Qt); changing ones by the same
-    formula over steps of an eighth of a year. `initial` is p(0), by default certainly S0.
+    formula over steps of an eighth of a year.
 
+    Parameters
+    ----------
+    graph
+        The states and edges, from `state_graph` or `intensities`.
+    transition_per_year
+        λ at the start, per year: one value, or one for each edge. At least 0 unless a slope is
+        given.
+    years
+        Times from the start, in years; at least 0.
+    repair_per_year
+        μ, per year: one value, or one for each edge; at least 0. The paper prints none, so by
+        default nothing is repaired.
+    slope_per_year2
+        The change of λ in a year, as from `intensity_trend`: one value, or one for each edge. By
+        default λ is constant.
+    initial
+        p(0): a probability for each state, which must sum to 1. By default S0 is certain.
+
+    Returns
+    -------
+    array
+        Probabilities in the shape of `years`, with a last axis added that runs over the states.
+
+    Examples
+    --------
     >>> rates = [0.022, 0.0135, 0.011, 0.027, 0.024, 0.015, 0.027, 0.024, 0.015] + [0.028] * 6
     >>> state_probabilities(state_graph(3), transition_per_year=rates, years=10)[:2].round(6)
     array([0.628135, 0.135127])
@@ -167,9 +273,33 @@ def taylor(
 ) -> Taylor:
     """The paper's polynomial solution, and how long it stays within `tolerance` of the exact one.
 
-    The order is 3, or 4 for four types, unless given. The range is found to a quarter of a year
-    and is at most 200 years.
+    The range is found to a quarter of a year and is at most 200 years.
 
+    Parameters
+    ----------
+    graph
+        The states and edges, from `state_graph` or `intensities`.
+    transition_per_year
+        λ at the start, per year: one value, or one for each edge. At least 0 unless a slope is
+        given.
+    repair_per_year
+        μ, per year: one value, or one for each edge; at least 0. The paper prints none, so by
+        default nothing is repaired.
+    slope_per_year2
+        The change of λ in a year, as from `intensity_trend`: one value, or one for each edge. By
+        default λ is constant.
+    order
+        The highest power of t; at least 1. The default is the paper's: 3, or 4 for four types.
+    tolerance
+        The greatest error allowed in any state's probability. The default is Pitcast's own.
+
+    Returns
+    -------
+    Taylor
+        The coefficients from S0, and the time for which they hold.
+
+    Examples
+    --------
     >>> series = taylor(state_graph(1), transition_per_year=0.1)
     >>> series.coefficients[:, 0].round(6).tolist(), series.valid_years
     ([1.0, -0.1, 0.005, -0.000167], 7.0)
