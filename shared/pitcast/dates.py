@@ -22,7 +22,22 @@ _MONTH_BY_STEM = {stem: n for n, stems in enumerate(_MONTHS, 1) for stem in stem
 _TIME = re.compile(r"[t\s,]+\d{1,2}:\d\d.*$")
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-])\s?(\d{1,2})\2\s?(\d{4})\.?")
 _EXCEL_EPOCH = date(1899, 12, 30)
+# More would overflow in `date`.
+_MOST_DIGITS = 9
 DATE_ORDERS = ("day_first", "month_first")
+
+
+class DateError(ValueError):
+    """Raised with the text alone. `cause` is the message without it."""
+
+    cause = "is not a date: write it as YYYY-MM-DD"
+
+    def __str__(self) -> str:
+        return f"{self.args[0]!r} {self.cause}"
+
+
+class AmbiguousDateError(DateError):
+    cause = "may be day first or month first: write it as YYYY-MM-DD"
 
 
 def date_order(texts: Iterable[str]) -> str | None:
@@ -49,17 +64,19 @@ def parse_date(text: str, order: str | None = None) -> date:
         # Dates with dots are day first everywhere.
         order = order or date_order([text]) or ("day_first" if parts[2] == "." else None)
         if order is None and day != month and max(day, month) <= 12:
-            raise ValueError(f"{text!r} may be day first or month first: write it as YYYY-MM-DD")
+            raise AmbiguousDateError(text)
         if order == "month_first":
             day, month = month, day
     elif len(months) == 1 and sorted(len(number) == 4 for number in numbers) == [False, True]:
+        if any(len(number) > _MOST_DIGITS for number in numbers):
+            raise DateError(text)
         (day, year), month = sorted(map(int, numbers)), months[0]
     else:
         year = month = day = 0
     try:
         return date(year, month, day)
     except ValueError:
-        raise ValueError(f"{text!r} is not a date: write it as YYYY-MM-DD") from None
+        raise DateError(text) from None
 
 
 def _bare(text: str) -> str:

@@ -2,8 +2,10 @@
 
 import codecs
 import difflib
+import heapq
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from pitcast.errors import InputError
 
@@ -15,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE_BYTES = 1 << 16
+_MOST_LISTED = 8
 
 
 def to_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes, str]:
@@ -67,7 +70,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Known: {', '.join(choices)}."
 
 
-def listed(items: Sequence[object], total: int | None = None, most: int = 8) -> str:
+def listed(items: Sequence[object], total: int | None = None, most: int = _MOST_LISTED) -> str:
     """The first few items, and how many more there are."""
     shown = items[:most]
     more = (len(items) if total is None else total) - len(shown)
@@ -76,3 +79,22 @@ def listed(items: Sequence[object], total: int | None = None, most: int = 8) -> 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def rows_named(rows: Iterable[int]) -> str:
+    """How many rows there are, and the numbers of the first few.
+
+    >>> rows_named([12, 4, 9])
+    '3 rows: 4, 9, 12'
+    """
+    numbers: Any = rows
+    if hasattr(numbers, "__array__"):
+        # A series or an array is sorted as it is, without a Python object for each row.
+        numbers = numbers.__array__().copy()
+        numbers.sort()
+        first = numbers[:_MOST_LISTED].tolist()
+    else:
+        numbers = list(numbers)
+        first = heapq.nsmallest(_MOST_LISTED, numbers)
+    count = counted(len(numbers), "row")
+    return f"{count}: {listed(first, len(numbers))}" if first else count

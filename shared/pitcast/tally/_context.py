@@ -5,7 +5,7 @@ import polars as pl
 
 from pitcast.methods.arrays import expand_ranges, wrap_deg
 from pitcast.tally._sheet import Sheet
-from pitcast.text import counted, listed
+from pitcast.text import rows_named
 
 _SLACK_M = 0.02
 # Longer than two joints, a "sleeve" is more likely a casing or a lost end row.
@@ -13,6 +13,11 @@ _LONGEST_SLEEVE_M = 25.0
 # Distance is a box's start for some vendors and its centre for others.
 _START = pl.col("distance_m") - pl.col("length_mm").fill_null(0) / 2e3
 _END = pl.col("distance_m") + pl.col("length_mm").fill_null(0) / 1e3
+_SIDE = (
+    pl.when(pl.col("clock_deg").is_between(120, 240, closed="none"))
+    .then(pl.lit("bottom"))
+    .otherwise(pl.lit("top"))
+)
 
 
 def with_repairs(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
@@ -74,23 +79,14 @@ def with_repairs(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
             (rows["kind"] == "corrosion") & (rows["repair"] == state)
         )
         if len(marked):
-            shown = listed(marked.sort().head(8).to_list(), len(marked))
-            sheet.notes.append(
-                f"Corrosion read as {state} ({counted(len(marked), 'row')}: {shown})."
-            )
+            sheet.notes.append(f"Corrosion read as {state} ({rows_named(marked)}).")
     return rows
 
 
 def with_dents(rows: pl.DataFrame) -> pl.DataFrame:
     """`dent_side` is `top` or `bottom` for metal loss in a dent; top where the clock is unknown."""
-    clock = pl.col("clock_deg")
-    side = (
-        pl.when(clock.is_between(120, 240, closed="none"))
-        .then(pl.lit("bottom"))
-        .otherwise(pl.lit("top"))
-    )
-    dent_side = rows.select(pl.when("says_dent").then(side)).to_series()
-    dents = rows.filter(pl.col("kind") == "dent").with_columns(side=side)
+    dent_side = rows.select(pl.when("says_dent").then(_SIDE)).to_series()
+    dents = rows.filter(pl.col("kind") == "dent").with_columns(side=_SIDE)
     if dents.height:
         dent, row = _overlaps(dents, rows, reaching=True)
         sides = dents["side"].to_numpy()[dent]
@@ -99,6 +95,11 @@ def with_dents(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(
         dent_side=pl.when(pl.col("kind").is_in(["corrosion", "manufacturing"])).then(dent_side)
     )
+
+
+def with_own_side() -> pl.Expr:
+    """`dent_side` with the side of each dent itself, which needs no distance."""
+    return pl.when(pl.col("kind") == "dent").then(_SIDE).otherwise("dent_side")
 
 
 def without_listed_clusters(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:

@@ -10,12 +10,12 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import fastexcel
 import polars as pl
 
 from pitcast.errors import InputError
+from pitcast.inputs import InputFile
 from pitcast.tally import _limits
 from pitcast.tally._options import ReadOptions
 from pitcast.text import to_utf8
@@ -54,27 +54,32 @@ class Grid:
         return self.encoding is not None
 
 
-def grids(path: Path, name: str, options: ReadOptions) -> Iterator[Grid]:
+def contents(file: InputFile) -> bytes:
+    """The file's bytes, unless it says that it has too many."""
+    _limits.check(file.name, "bytes", file.size_bytes, _limits.MAX_FILE_BYTES)
+    data = file.read()
+    # It may have grown since it was measured.
+    _limits.check(file.name, "bytes", len(data), _limits.MAX_FILE_BYTES)
+    return data
+
+
+def grids(file: InputFile, options: ReadOptions) -> Iterator[Grid]:
     """One grid for each sheet that may hold the table."""
-    try:
-        _limits.check(name, "bytes", path.stat().st_size, _limits.MAX_FILE_BYTES)
-        with path.open("rb") as file:
-            magic = file.read(8)
-    except OSError as error:
-        raise InputError(f"{name}: cannot be opened: {error.strerror}.") from error
+    data, name = contents(file), file.name
+    magic = data[:8]
     try:
         if magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            yield from _sheets(path, name, options.sheet, zipped=magic.startswith(b"PK"))
+            yield from _sheets(data, name, options.sheet)
         elif magic.startswith(b"PAR1"):
-            yield _parquet(path, name)
+            yield _parquet(data, name)
         elif magic.startswith(b"%PDF"):
             raise InputError(
                 f"{name}: is a PDF. Ask the vendor for the tally as a workbook or CSV."
             )
         elif re.match(rb"\[\s*\{", magic):
-            yield _inline_rows(path, name)
+            yield _inline_rows(data, name)
         else:
-            yield _text(path, name, options.encoding)
+            yield _text(data, name, options.encoding)
     except _UNREADABLE as error:
         raise InputError(
             f"{name}: is damaged, protected by a password, or not a table. "
@@ -90,10 +95,10 @@ def _from_frame(cells: pl.DataFrame, name: str, sheet: str | None = None) -> Gri
     return Grid(name, head, lambda wanted: cells.select(f"c{i}" for i in wanted), sheet)
 
 
-def _sheets(path: Path, name: str, wanted: str | None, *, zipped: bool) -> Iterator[Grid]:
-    if zipped:
-        _limits.check_workbook(path, name)
-    book = fastexcel.read_excel(path.read_bytes())
+def _sheets(data: bytes, name: str, wanted: str | None) -> Iterator[Grid]:
+    if data.startswith(b"PK"):
+        _limits.check_workbook(data, name)
+    book = fastexcel.read_excel(data)
     sheets = book.sheet_names
     if wanted is not None:
         alike = [sheet for sheet in sheets if sheet.strip().lower() == wanted.strip().lower()]
@@ -106,8 +111,8 @@ def _sheets(path: Path, name: str, wanted: str | None, *, zipped: bool) -> Itera
         yield _from_frame(loaded.to_polars(), name, sheet)
 
 
-def _parquet(path: Path, name: str) -> Grid:
-    table = pl.scan_parquet(path, glob=False)
+def _parquet(data: bytes, name: str) -> Grid:
+    table = pl.scan_parquet(data)
     schema = table.collect_schema()
     _limits.check(name, "columns", len(schema), _limits.MAX_COLUMNS)
     _limits.check(name, "rows", table.select(pl.len()).collect().item(), _limits.MAX_ROWS)
@@ -129,10 +134,10 @@ def _parquet(path: Path, name: str) -> Grid:
     return Grid(name, head, load)
 
 
-def _inline_rows(path: Path, name: str) -> Grid:
+def _inline_rows(data: bytes, name: str) -> Grid:
     """A JSON list of objects. Its keys count as row 1, as they would in a spreadsheet."""
     try:
-        rows = json.loads(path.read_bytes(), parse_float=str, parse_int=str, parse_constant=str)
+        rows = json.loads(data, parse_float=str, parse_int=str, parse_constant=str)
         headers = list(dict.fromkeys(itertools.chain.from_iterable(rows)))
         _limits.check(name, "columns", len(headers), _limits.MAX_COLUMNS)
         _limits.check(name, "cells", len(headers) * len(rows), _limits.MAX_SHEET_CELLS)
@@ -147,9 +152,9 @@ def _inline_rows(path: Path, name: str) -> Grid:
     return _from_frame(pl.DataFrame({str(i): column for i, column in enumerate(cells)}), name)
 
 
-def _text(path: Path, name: str, encoding: str | None) -> Grid:
-    _limits.check_lines(path, name)
-    data, encoding = to_utf8(path.read_bytes(), name, encoding)
+def _text(data: bytes, name: str, encoding: str | None) -> Grid:
+    _limits.check_lines(data, name)
+    data, encoding = to_utf8(data, name, encoding)
     if hint := re.match(rb'"?sep=([,;\t|])"?\n', data, re.IGNORECASE):
         # Excel hides this line, so it has no row number.
         data = data[hint.end() :]

@@ -1,9 +1,9 @@
 """Size limits on input files, checked before a file is loaded."""
 
+import io
 import re
 import zipfile
 from collections.abc import Iterator
-from pathlib import Path
 from string import ascii_uppercase, digits
 
 import polars as pl
@@ -32,16 +32,13 @@ def check(name: str, what: str, count: int, most: int) -> None:
         )
 
 
-def check_lines(path: Path, name: str) -> None:
-    feeds = returns = 0
-    with path.open("rb") as file:
-        while block := file.read(_BLOCK_BYTES):
-            feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
-            check(name, "rows", max(feeds, returns), MAX_ROWS)
+def check_lines(data: bytes, name: str) -> None:
+    if len(data) > MAX_ROWS:
+        check(name, "rows", max(data.count(b"\n"), data.count(b"\r")), MAX_ROWS)
 
 
-def check_workbook(path: Path, name: str) -> None:
-    with zipfile.ZipFile(path) as archive:
+def check_workbook(data: bytes, name: str) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         check(name, "bytes when unpacked", sum(m.file_size for m in members), MAX_UNPACKED_BYTES)
         for member in members:

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import resources
-from pathlib import Path
 from typing import Any
 
 from pitcast.errors import InputError
+from pitcast.inputs import InputFile
 from pitcast.tally._grid import Grid, grids
 from pitcast.tally._headers import BEST, parse_header, rank, unit_named
 from pitcast.tally._options import NO_COLUMN, ReadOptions
@@ -57,13 +57,14 @@ class Located:
         return [choices[0] for choices in kind.required if present.isdisjoint(choices)]
 
 
-def locate(path: Path, name: str, kind: TableKind, options: ReadOptions) -> Located:
+def locate(file: InputFile, kind: TableKind, options: ReadOptions) -> Located:
+    name = file.name
     for key, given in (("columns", options.columns), ("units", options.units)):
         for meaning in given.keys() - kind.meanings.keys():
             raise InputError(
                 f"{name}: {key} has no key {meaning!r}. {suggestion(meaning, kind.meanings)}"
             )
-    found = [best_row(grid, kind, options) for grid in grids(path, name, options) if grid.head]
+    found = [best_row(grid, kind, options) for grid in grids(file, options) if grid.head]
     if not found:
         raise InputError(f"{name}: is empty.")
     usable = [located for located in found if not located.missing(kind)]

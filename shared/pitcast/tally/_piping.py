@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
 
 import polars as pl
 
+from pitcast.inputs import Readable, as_input
 from pitcast.tally._headers import parse_header
 from pitcast.tally._locate import CHOSEN, Column, TableKind, locate
 from pitcast.tally._options import ReadOptions
@@ -54,7 +53,7 @@ def feature_name(written: str) -> str:
 
 
 def read_piping(
-    path: str | PathLike[str],
+    path: Readable,
     options: ReadOptions | None = None,
     *,
     name: str | None = None,
@@ -67,7 +66,7 @@ def read_piping(
     text. Any bad value raises `InputError`.
     """
     own = {header: () for header in extra if header not in _known_names()}
-    located = locate(Path(path), name or Path(path).name, PIPING, options or ReadOptions())
+    located = locate(as_input(path, name), PIPING, options or ReadOptions())
     words = [parse_header(header).words for header in located.headers]
     indexes = {
         header: words.index(bare) for header in own if (bare := parse_header(header).words) in words

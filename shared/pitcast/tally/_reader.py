@@ -1,13 +1,12 @@
 """An in-line inspection tally as one normalised table."""
 
 from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from pitcast import grades
+from pitcast.inputs import Readable, as_input
 from pitcast.tally import _context, _depth, _joints
 from pitcast.tally._clock import clock_deg
 from pitcast.tally._events import METAL_LOSS, read_events
@@ -49,7 +48,7 @@ _PIPE = ("smys_mpa", "smts_mpa", "maop_mpa", "diameter_mm")
 _COLUMNS = (
     *("source_row", "kind", "distance_m", "joint", "wall_mm", "depth_pct", "length_mm", "width_mm"),
     *("clock_deg", "surface", "offset_m", "repair", "on_girth_weld", "on_seam", "dent_side"),
-    *(*_PIPE, "event", "comment", "problem"),
+    *(*_PIPE, "event", "comment", "problem", "problem_code"),
 )
 
 
@@ -62,6 +61,9 @@ class Tally:
     with a `severity`: `error` for a value that cannot be right, `unassessed` for an anomaly that
     Pitcast cannot assess, `ignored` for text such as a footer. `reading` describes the columns,
     counts and warnings in plain data.
+
+    A row that is set aside has its reason in words as `problem`, and for programs as
+    `problem_code`: `bad_value`, `no_depth`, `dent_with_loss`, `crack_or_damage` or `stray_depth`.
     """
 
     rows: pl.DataFrame
@@ -71,28 +73,34 @@ class Tally:
     _label: str
 
     @property
+    def label(self) -> str:
+        """The file and its sheet, as messages name them."""
+        return self._label
+
+    @property
     def metal_loss(self) -> pl.DataFrame:
         """The rows that can be assessed: corrosion, and manufacturing anomalies with a depth."""
         usable = pl.col("depth_pct").is_not_null() & pl.col("problem").is_null()
-        return self.rows.filter(pl.col("kind").is_in(METAL_LOSS), usable).drop("problem")
+        rows = self.rows.filter(pl.col("kind").is_in(METAL_LOSS), usable)
+        return rows.drop("problem", "problem_code")
 
     def raise_for_errors(self) -> None:
         """Raise `InputError`, naming rows, columns and causes, if any value cannot be right."""
         errors = self.set_aside.filter(pl.col("severity") == "error")
         if errors.height:
             advice = "Correct the file, or go on without these rows: skip_bad_rows = true."
-            raise refusal(self._label, errors, advice)
+            raise refusal(self.label, errors, advice)
 
 
 def read_tally(
-    path: str | PathLike[str], options: ReadOptions | None = None, *, name: str | None = None
+    path: Readable, options: ReadOptions | None = None, *, name: str | None = None
 ) -> Tally:
-    """Read a workbook, CSV, TSV or Parquet tally. `name` stands for the file in messages.
+    """Read a tally from a workbook, CSV, TSV or Parquet file, or from a polars or pandas frame.
 
-    Raises `InputError` where a sheet, column or unit cannot be told. Bad values in single rows
-    are listed in `Tally.set_aside`.
+    `name` stands for it in messages. Raises `InputError` where a sheet, column or unit cannot be
+    told. Bad values in single rows are listed in `Tally.set_aside`.
     """
-    located = locate(Path(path), name or Path(path).name, TALLY, options or ReadOptions())
+    located = locate(as_input(path, name), TALLY, options or ReadOptions())
     coded = located.layout.get("wall_rows")
     headers = [header.lower() for header in located.headers]
     code_index: tuple[int, ...] = (headers.index(coded["column"].lower()),) if coded else ()
@@ -112,25 +120,27 @@ def read_tally(
 
     rows, welds, order = _along_line(sheet, rows)
     rows = _with_depth(sheet, rows, depth_columns)
-    set_aside = sheet.problems()
+    problems = sheet.problems()
     sheet.release_cells()
 
     order = order.filter(~rows["is_text"].gather(order))
     rows = rows.drop("assumed", "joint_length_m")[order]
     placed = _context.without_listed_clusters(sheet, rows.head(rows["distance_m"].count()))
     placed = _context.with_dents(_context.with_repairs(sheet, placed))
-    reasons = set_aside.select("source_row", problem="reason")
-    problem = rows.select("source_row").join(
-        reasons, on="source_row", how="left", maintain_order="left"
-    )["problem"]
+    reasons = problems.select("source_row", problem="reason", problem_code="code")
+    problem = (
+        rows.select("source_row")
+        .join(reasons, on="source_row", how="left", maintain_order="left")
+        .drop("source_row")
+    )
     rows = (
         pl.concat([placed, rows.slice(placed.height)], how="diagonal")
-        .with_columns(problem)
+        .with_columns(*problem, dent_side=_context.with_own_side())
         .select(_COLUMNS)
     )
     counts = dict(rows["kind"].value_counts().sort("kind").rows())
     reading = sheet.describe(rows.height) | {"counts": counts, "unrecognised_events": unrecognised}
-    return Tally(rows, welds, set_aside, reading, sheet.label)
+    return Tally(rows, welds, problems.drop("code"), reading, sheet.label)
 
 
 def _along_line(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame, pl.Series]:
@@ -285,21 +295,21 @@ def _with_depth(sheet: Sheet, rows: pl.DataFrame, depth_columns: list[Column]) -
             sheet.notes.append("There is no wall column: the pipeline's wall_thickness is used.")
         rows = rows.with_columns(pl.col("wall_mm").fill_null(sheet.options.wall_mm))
     depth_pct = _depth.depth_pct(sheet, depth_columns, rows["wall_mm"], loss, SIZE_MM)
-    sheet.problem(
-        loss & depth_pct.is_null(), "depth", "is metal loss without a depth", "unassessed"
-    )
+    sheet.problem(loss & depth_pct.is_null(), "depth", "is metal loss without a depth", "no_depth")
     open_row = rows["repair"].is_null() | (rows["repair"] == "recoated")
-    for where, cause in (
+    for where, code, cause in (
         (
             (kind == "dent") & rows["says_loss"] & open_row,
+            "dent_with_loss",
             DENT_WITH_LOSS,
         ),
         (
             kind.is_in(["crack", "damage"]) & open_row,
+            "crack_or_damage",
             "is a crack or mechanical damage, which corrosion methods do not cover",
         ),
     ):
-        sheet.problem(where, "type", cause, "unassessed")
+        sheet.problem(where, "type", cause, code)
     stray = rows["has_depth"] & kind.is_in(["weld_anomaly", "weld", "repair", "other"])
     # A remaining wall on a weld row is the wall itself, and some layouts keep codes in this column.
     if not sheet.located.layout:
@@ -307,7 +317,7 @@ def _with_depth(sheet: Sheet, rows: pl.DataFrame, depth_columns: list[Column]) -
             stray & (depth_pct > 0).fill_null(True),
             "depth",
             "has a depth but is not metal loss",
-            "unassessed",
+            "stray_depth",
         )
     sheet.warn_rows(
         loss & rows["says_crack"],

@@ -11,10 +11,19 @@ from pitcast.tally._headers import EXACT, LOOSE, parse_header, unit_named
 from pitcast.tally._locate import CHOSEN, Column, Located
 from pitcast.tally._numbers import decimal_marks, parse_numbers
 from pitcast.tally._vocabulary import compiled, pattern, words
-from pitcast.text import counted, listed
+from pitcast.text import listed, rows_named
 
+# Why a row is set aside, and how much that matters. A row of text is no feature.
+_SEVERITY = {
+    "bad_value": "error",
+    "no_depth": "unassessed",
+    "dent_with_loss": "unassessed",
+    "crack_or_damage": "unassessed",
+    "stray_depth": "unassessed",
+    "text": "ignored",
+}
 _PROBLEM_SCHEMA = pl.Schema(
-    {"source_row": pl.Int64, "column": pl.String, "reason": pl.String, "severity": pl.String}
+    {"source_row": pl.Int64} | dict.fromkeys(("column", "reason", "severity", "code"), pl.String)
 )
 
 
@@ -225,23 +234,24 @@ class Sheet:
         return self.convert(column, self.numbers(column, matter), factors)
 
     def problem(
-        self, where: pl.Series, column: Column | str | None, cause: str, severity: str = "error"
+        self, where: pl.Series, column: Column | str | None, cause: str, code: str = "bad_value"
     ) -> None:
-        """Record a reason to set rows aside. An `error` is a value that cannot be right."""
+        """Record a reason to set rows aside. A `bad_value` is one that cannot be right."""
         where = where.fill_null(False)
         if not where.any():
             return
         if isinstance(column, str):
             column = next(iter(self.used.get(column, [])), None)
         reason = pl.lit(cause)
-        if column is not None and severity == "error":
+        if column is not None and code == "bad_value":
             shown = pl.col(column.key).str.slice(0, 60)
             reason = pl.format("'{}' {}", shown.fill_null(""), reason)
         found = self.cells.filter(where).select(
             "source_row",
             column=pl.lit(column.header if column else None, pl.String),
             reason=reason,
-            severity=pl.lit(severity),
+            severity=pl.lit(_SEVERITY[code]),
+            code=pl.lit(code),
         )
         self._problems.append(found)
 
@@ -251,10 +261,9 @@ class Sheet:
         return found.unique("source_row", keep="first", maintain_order=True).sort("source_row")
 
     def warn_rows(self, where: pl.Series, what: str, rows: pl.Series | None = None) -> None:
-        found = (self.rows if rows is None else rows).filter(where.fill_null(False)).sort()
+        found = (self.rows if rows is None else rows).filter(where.fill_null(False))
         if len(found):
-            shown = listed(found.head(8).to_list(), len(found))
-            self.warnings.append(f"{what} ({counted(len(found), 'row')}: {shown}).")
+            self.warnings.append(f"{what} ({rows_named(found)}).")
 
     def warn_unused(self, hint: str | None, advice: str) -> bool:
         """Name the unused columns whose headers hold a word of the list `hint`, or all of them."""
@@ -281,7 +290,7 @@ class Sheet:
 
     def ignore(self, is_text: pl.Series, cause: str) -> None:
         """Set text rows aside, unless one is a second header that changes a unit."""
-        self.problem(is_text, None, cause, "ignored")
+        self.problem(is_text, None, cause, "text")
         texts = self.cells.filter(is_text).head(1000)
         for column in self.located.columns:
             for row, cell in texts.select("source_row", column.key).drop_nulls().rows():
@@ -308,7 +317,7 @@ class Sheet:
             raise refusal(self.label, errors)
 
     def describe(self, row_count: int) -> dict[str, Any]:
-        located, set_aside = self.located, self.problems()
+        located, set_aside = self.located, self.problems().drop("code")
         used = sorted((c for columns in self.used.values() for c in columns), key=lambda c: c.index)
         return {
             "file": located.grid.name,

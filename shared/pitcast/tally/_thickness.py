@@ -2,14 +2,13 @@
 
 import re
 from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from pitcast.dates import date_order, parse_date
+from pitcast.dates import AmbiguousDateError, DateError, date_order, parse_date
 from pitcast.errors import InputError
+from pitcast.inputs import Readable, as_input
 from pitcast.tally._locate import TableKind, locate
 from pitcast.tally._options import ReadOptions
 from pitcast.tally._reader import SIZE_MM
@@ -39,7 +38,7 @@ class Table:
 
 
 def read_thickness(
-    path: str | PathLike[str], options: ReadOptions | None = None, *, name: str | None = None
+    path: Readable, options: ReadOptions | None = None, *, name: str | None = None
 ) -> Table:
     """Read thickness readings. Repeats are rows of one point and date, or numbered columns.
 
@@ -47,7 +46,7 @@ def read_thickness(
     `required_mm`, and the gauge's error as `gauge_error_mm` or `gauge_error_pct`. Any bad value
     raises `InputError`.
     """
-    sheet = Sheet(locate(Path(path), name or Path(path).name, THICKNESS, options or ReadOptions()))
+    sheet = Sheet(locate(as_input(path, name), THICKNESS, options or ReadOptions()))
     remaining, nearby = (_numbered(sheet, meaning) for meaning in _WALLS[:2])
     live = sheet.without_text(*remaining)
     point = sheet.text("point").str.replace_all(r"\s+", " ").str.replace(r"^(\d+)\.0+$", "$1")
@@ -140,12 +139,11 @@ def _dates(sheet: Sheet, live: pl.Series) -> pl.Series:
     for spelling in spellings:
         try:
             dates[spelling] = parse_date(spelling, order)
-        except ValueError as error:
-            cause = str(error).removeprefix(repr(spelling)).strip()
-            advice = ', or add date_order = "day_first" or "month_first" to the manifest' * (
-                "first" in cause
-            )
-            sheet.problem(live & (text == spelling), "date", cause + advice)
+        except DateError as error:
+            cause = error.cause
+            if isinstance(error, AmbiguousDateError):
+                cause += ', or add date_order = "day_first" or "month_first" to the manifest'
+            sheet.problem(live & (text == spelling), "date", cause)
             break
     else:
         sheet.problem(live & text.is_null(), "date", "is not a date")

@@ -13,8 +13,9 @@ from typing import Any
 import polars as pl
 
 from pitcast.errors import InputError
+from pitcast.inputs import InputFile, Readable, as_input
 from pitcast.tally import ReadOptions, read_piping, read_tally, read_thickness
-from pitcast.tally._grid import grids
+from pitcast.tally._grid import contents, grids
 from pitcast.tally._locate import best_row
 from pitcast.tally._piping import PIPING
 from pitcast.tally._reader import TALLY
@@ -25,11 +26,17 @@ _SAMPLE_ROWS = 5
 
 
 def survey(
-    path: Path, name: str, options: ReadOptions, kind: str | None = None
+    path: Readable,
+    name: str | None = None,
+    options: ReadOptions | None = None,
+    kind: str | None = None,
 ) -> list[dict[str, Any]]:
     """One entry for each table, with its `reading` or else the `error` that says what to add."""
+    given, options = as_input(path, name), options or ReadOptions()
+    # Read once, although each table is parsed on its own.
+    file = InputFile.from_bytes(contents(given), given.name)
     found = []
-    for grid in grids(path, name, options):
+    for grid in grids(file, options):
         if grid.head:
             tried = {
                 each: best_row(grid, _KINDS[each], options if kind else ReadOptions())
@@ -53,7 +60,7 @@ def survey(
                 )
             )
     if not found:
-        raise InputError(f"{name}: is empty.")
+        raise InputError(f"{file.name}: is empty.")
     likely = [each for each in found if each[0] > 2] or [
         max(found, key=lambda each: len(each[2].headers))
     ]
@@ -66,17 +73,17 @@ def survey(
             "columns": [
                 {"header": c.header, "meaning": c.meaning, "unit": c.unit} for c in located.columns
             ],
-            **_read(path, name, replace(options, sheet=located.grid.sheet), best),
+            **_read(file, replace(options, sheet=located.grid.sheet), best),
         }
         for _, best, located in likely
     ]
 
 
-def _read(path: Path, name: str, options: ReadOptions, kind: str) -> dict[str, Any]:
+def _read(file: InputFile, options: ReadOptions, kind: str) -> dict[str, Any]:
     stated = {}
     try:
         if kind == "tally":
-            tally = read_tally(path, options, name=name)
+            tally = read_tally(file, options)
             reading = tally.reading
             rows = tally.metal_loss.select(
                 "source_row",
@@ -92,9 +99,7 @@ def _read(path: Path, name: str, options: ReadOptions, kind: str) -> dict[str, A
                 pl.col("diameter_mm", "maop_mpa", "wall_mm").max(), pl.col("smys_mpa").min()
             ).row(0, named=True)
         else:
-            table = (read_thickness if kind == "thickness" else read_piping)(
-                path, options, name=name
-            )
+            table = (read_thickness if kind == "thickness" else read_piping)(file, options)
             reading, rows = table.reading, table.rows
     except InputError as error:
         return {"error": str(error), "reading": None, "sample": [], "stated": {}}
