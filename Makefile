@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint pins
 
 demo: .venv/installed
-	$(BIN)/pitcast analyze examples/line/line.toml --out results
+	$(BIN)/pitcast analyze examples/line/line.toml --out results --service
 
 test: .venv/installed-for-tests
 	$(BIN)/pytest -n 3 --dist loadfile

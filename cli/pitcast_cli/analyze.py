@@ -1,42 +1,100 @@
 """`pitcast analyze`: from files to results in one command."""
 
 import contextlib
+import os
 import tempfile
+import traceback
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import click
 
+from pitcast.errors import InputError, PitcastError
+from pitcast.service.settings import Settings
 from pitcast_cli import output
 from pitcast_cli.batch_options import batch, batch_options
 
+_LOG = "pitcast.log"
+_EMBEDDED = "--embedded-service"
 
-@click.command()
+
+class _Analyze(click.Command):
+    """`--service gas` names what the line carries, and `--service` alone asks for the embedded
+    service. Click would take a file's name after the bare flag for its value."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        def is_bare(following: str) -> bool:
+            is_product = following.strip().lower() in ("gas", "liquid")
+            is_file = os.path.lexists(following) or bool(Path(following).suffix)
+            return not is_product and (following.startswith("-") or is_file)
+
+        pairs = zip(args, [*args[1:], "-"], strict=False)
+        told = [_EMBEDDED if arg == "--service" and is_bare(then) else arg for arg, then in pairs]
+        return super().parse_args(ctx, told)
+
+
+@click.command(cls=_Analyze)
 @click.option(
     "--out",
     required=True,
     type=click.Path(file_okay=False, path_type=Path),
     help="The folder for the results.",
 )
-@click.option("--server", help="Use this running service instead of starting one.")
+@click.option("--server", help="Go through this running service.")
+@click.option(_EMBEDDED, "embedded", is_flag=True, hidden=True)
 @click.option(
     "--workers",
     type=click.IntRange(1, 64),
-    help="Worker processes; by default one for each core, up to four.",
+    help="Go through a temporary service with so many worker processes.",
 )
 @batch_options
-def analyze(out: Path, server: str | None, workers: int | None, **given: Any) -> None:
+def analyze(
+    out: Path, server: str | None, embedded: bool, workers: int | None, **given: Any
+) -> None:
     """Run a batch and write its results.
 
-    Takes a manifest, or tally files with the flags below. Without --server, the service is started
-    for this one job and stopped again.
+    Takes a manifest, or tally files with the flags below. It runs in this process. With --service
+    and no value, it goes through a gateway, a queue and workers that are started for this one job.
     """
-    from pitcast._manifest.files import with_files
+    document, folder = batch(**given)
+    if server is None and not embedded and not workers:
+        _in_process(document, folder, out)
+    else:
+        _through_service(document, folder, out, server, workers)
+
+
+def _in_process(document: Mapping[str, Any], folder: Path, out: Path) -> None:
+    # Idle BLAS threads would spin beside the tasks. It counts only before NumPy is loaded.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from pitcast.catalog import GRAPH
+    from pitcast.manifest.batch import gathered
+    from pitcast.result import attempt
+
+    files = gathered(GRAPH.form, document, folder)
+    out.mkdir(parents=True, exist_ok=True)
+    with output.progress() as show:
+        result, errors = attempt(files, show, Settings.from_environment().shard_rows)
+    if crashes := [error for error in errors if not isinstance(error, InputError)]:
+        lines = (line for error in crashes for line in traceback.format_exception(error))
+        (out / _LOG).write_text("".join(lines), encoding="utf-8")
+    output.deliver(result.summary, lambda: result.save(out), out)
+    if errors and errors[0] in crashes:
+        reason = next(iter(result.summary["failed"].values()))
+        raise PitcastError(f"{reason} {out / _LOG} has the details.")
+    if errors:
+        raise errors[0]
+
+
+def _through_service(
+    document: Mapping[str, Any], folder: Path, out: Path, server: str | None, workers: int | None
+) -> None:
+    from pitcast.catalog import GRAPH
+    from pitcast.manifest.batch import gathered
     from pitcast_cli.embedded import embedded_service
 
-    document, folder = batch(**given)
     # A mistake in the manifest should not cost the service's start.
-    with_files(document, folder)
+    gathered(GRAPH.form, document, folder)
     out.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
         key = None
@@ -45,7 +103,7 @@ def analyze(out: Path, server: str | None, workers: int | None, **given: Any) ->
                 tempfile.TemporaryDirectory(prefix="pitcast-", ignore_cleanup_errors=True)
             )
             server, key = stack.enter_context(
-                embedded_service(Path(data), workers=workers, private_log=out / "pitcast.log")
+                embedded_service(Path(data), workers=workers, private_log=out / _LOG)
             )
         from pitcast.client import Client
 

@@ -60,7 +60,7 @@ def batch(
     inputs: Sequence[Path], options: Sequence[str], **flags: Any
 ) -> tuple[dict[str, Any], Path]:
     """The manifest and the folder of its paths. Flags win over a manifest's own values."""
-    from pitcast._manifest.files import read_manifest
+    from pitcast.manifest.parsing import read_manifest
 
     if any(path.suffix.lower() in (".toml", ".json") for path in inputs):
         if len(inputs) > 1 or any(flags[key] for key in _EACH_TALLY):

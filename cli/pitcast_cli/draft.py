@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pitcast.report.plain_text import printable
 from pitcast.tally import ReadOptions
 from pitcast.tally.survey import survey
-from pitcast_cli.output import printable
 
 _PIPELINE = (
     ("name", '"North line"', "shown in the report", None),

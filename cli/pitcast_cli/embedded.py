@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from pitcast._catalog import QUEUES
+from pitcast.engine import QUEUES
 from pitcast.errors import PitcastError
 from pitcast.service.settings import Settings
 from pitcast_cli.supervisor import Supervisor

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from pitcast._manifest.model import CLOCK_FORMS
 from pitcast.errors import InputError
+from pitcast.units import CLOCK_FORMS
 from pitcast_cli import output
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -78,7 +78,7 @@ def read(
 
     The options are the manifest's keys on reading, to try them out.
     """
-    from pitcast.report.display import csv_bytes
+    from pitcast.report.csv import csv_blocks
     from pitcast.tally import ReadOptions, read_piping, read_tally, read_thickness
     from pitcast.units import parse_length_mm
 
@@ -93,8 +93,7 @@ def read(
     table = tally or (read_thickness if kind == "thickness" else read_piping)(file, options)
     reading = table.reading
     if as_csv:
-        for index, part in enumerate(list(table.rows.iter_slices(100_000)) or [table.rows]):
-            sys.stdout.buffer.write(csv_bytes(part, header=not index))
+        sys.stdout.buffer.writelines(csv_blocks([table.rows]))
         sys.stdout.buffer.flush()
         output.warn(
             f"Row {row['source_row']} is set aside: {row['reason']}."

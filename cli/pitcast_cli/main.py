@@ -11,6 +11,7 @@ import click
 
 import pitcast
 from pitcast.errors import InputError, PitcastError
+from pitcast.report.plain_text import printable
 from pitcast_cli import analyze, files, keys, remote, services
 
 _BAD_INPUT = 2
@@ -52,7 +53,6 @@ def main() -> None:
 
 def _explained(error: Exception) -> tuple[str, int]:
     from pitcast.client import JobFailedError, ServiceError
-    from pitcast_cli.output import printable
 
     if isinstance(error, PitcastError):
         bad_input = (

@@ -1,54 +1,29 @@
 """Progress on standard error, and summaries on standard output."""
 
-import re
 import shutil
 import sys
-import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
-from pitcast.report.display import Display, clock
+from pitcast.report import REPORT, plain_text
+from pitcast.report.folder import earlier_files
 
 if TYPE_CHECKING:
     from pitcast.client import Client, Job
-
-_FIRST_DIGS = 5
-
-
-def printable(text: str) -> str:
-    """A file's text must not steer the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+    from pitcast.result import Progress
 
 
 def say(text: str = "", label: str = "", *, err: bool = False) -> None:
-    width = (
-        min(shutil.get_terminal_size().columns, 110)
-        if (sys.stderr if err else sys.stdout).isatty()
-        else 10**6
-    )
-    lines = textwrap.fill(
-        printable(text),
-        max(width, 40),
-        initial_indent=label,
-        subsequent_indent=" " * len(label),
-        break_on_hyphens=False,
-    )
-    click.echo(lines or label, err=err)
+    click.echo(plain_text.wrapped(text, label, _width(sys.stderr if err else sys.stdout)), err=err)
 
 
 def table(rows: Sequence[Sequence[object]]) -> None:
-    cells = [[printable(str(cell)) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        click.echo(
-            (
-                "  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
-            ).rstrip()
-        )
+    click.echo("\n".join(plain_text.aligned(rows)))
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -56,42 +31,48 @@ def warn(warnings: Iterable[str]) -> None:
         say(warning, "Warning: ", err=True)
 
 
-def follow(client: "Client", job: "Job | str") -> "Job":
-    """Show progress and warnings until the job has ended, however it ends."""
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
-    from pitcast.client import JobFailedError
-
-    console = Console(stderr=True)
+@contextmanager
+def progress() -> Iterator[Callable[["Job | Progress"], None]]:
+    """A function that shows a job's progress, and each of its warnings once."""
     said: set[str] = set()
-    with Progress(
-        BarColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}"),
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-    ) as bar:
+
+    def unsaid(lines: Iterable[str]) -> list[str]:
+        fresh = [line for line in lines if line not in said]
+        said.update(fresh)
+        return [plain_text.printable(line) for line in fresh]
+
+    def having(now: "Job | Progress", status: str) -> list[str]:
+        return [name for name, each in now.analyses.items() if each["status"] == status]
+
+    def log(now: "Job | Progress") -> None:
+        done = (f"{name}: done" for name in having(now, "succeeded"))
+        for line in unsaid([*done, *(f"Warning: {warning}" for warning in now.warnings)]):
+            click.echo(line, err=True)
+
+    if not sys.stderr.isatty():
+        yield log
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = bars.BarColumn(), bars.TimeElapsedColumn(), bars.TextColumn("{task.description}")
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("starting", total=1)
 
-        def show(now: "Job") -> None:
-            running = ", ".join(
-                name for name, each in now.analyses.items() if each["status"] == "running"
-            )
-            bar.update(task, completed=now.progress, description=running or now.status)
-            done = [
-                f"{name}: done"
-                for name, each in now.analyses.items()
-                if each["status"] == "succeeded" and not console.is_terminal
-            ]
-            for line in (*done, *(f"Warning: {warning}" for warning in now.warnings)):
-                if line not in said:
-                    said.add(line)
-                    console.print(
-                        printable(line), markup=False, highlight=False, emoji=False, soft_wrap=True
-                    )
+        def draw(now: "Job | Progress") -> None:
+            running = ", ".join(having(now, "running")) or "waiting"
+            bar.update(task, completed=now.progress, description=running)
+            for line in unsaid(f"Warning: {warning}" for warning in now.warnings):
+                bar.console.print(line, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
+        yield draw
+
+
+def follow(client: "Client", job: "Job | str") -> "Job":
+    """Show progress and warnings until the job has ended, however it ends."""
+    from pitcast.client import JobFailedError
+
+    with progress() as show:
         try:
             return client.wait(job, on_progress=show)
         except JobFailedError as error:
@@ -102,38 +83,25 @@ def collect(client: "Client", job: "Job", out: Path) -> None:
     """Write and summarise what a finished job found, then raise if it did not succeed."""
     from pitcast.client import JobFailedError
 
-    client.fetch(job, out)
-    summary = client.results(job)
-    if summary["answer"]:
-        _summarise(summary)
-        say(f"Results are in {out}: open report.html, or results.xlsx in Excel.")
+    deliver(client.results(job), lambda: client.fetch(job, out), out)
     if job.status != "succeeded":
         raise JobFailedError(job)
 
 
-def _summarise(summary: Mapping[str, Any]) -> None:
-    answer, show = summary["answer"], Display(summary["parameters"]["options"]["units"])
-    say()
-    say(answer["headline"])
-    say()
-    width = max((len(finding["topic"]) for finding in answer["findings"]), default=0) + 2
-    for finding in answer["findings"]:
-        say(finding["text"], finding["topic"].ljust(width))
-    say()
-    if digs := summary["analyses"].get("integrity", {}).get("first_digs", [])[:_FIRST_DIGS]:
-        rows = [
-            (
-                dig["dig"],
-                "immediate" if dig["response"] == "immediate" else dig["due"],
-                show(dig["start_m"], "m"),
-                dig["joint"] or "-",
-                show(dig["offset_m"], "m"),
-                clock(dig["clock_deg"]),
-                dig["reason"],
-            )
-            for dig in digs
-        ]
-        table([("Dig", "Due", "At", "Joint", "From weld", "Clock", "Why"), *rows])
-        say()
-        if digs[0]["due"] < date.today().isoformat():
-            say("Due dates count from the latest inspection, and the first has passed.")
+def deliver(summary: Mapping[str, Any], save: Callable[[], object], out: Path) -> None:
+    """Say the answer and save it. A job that has none does not displace one that has."""
+    if not summary["answer"]:
+        if REPORT in earlier_files(out):
+            say(f"Nothing was written. The results in {out} are an earlier run's.", err=True)
+        else:
+            save()
+        return
+    click.echo(f"\n{plain_text.described(summary, _width(sys.stdout))}\n")
+    if (digs := plain_text.first_digs(summary)) and digs[0]["due"] < date.today().isoformat():
+        say("Due dates count from the latest inspection, and the first has passed.")
+    save()
+    say(f"Results are in {out}: open report.html, or results.xlsx in Excel.")
+
+
+def _width(stream: TextIO) -> int:
+    return min(shutil.get_terminal_size().columns, 110) if stream.isatty() else 10**6

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pitcast._catalog import QUEUES
+from pitcast.engine import QUEUES
 from pitcast.service.settings import Settings
 
 if TYPE_CHECKING:

@@ -15,6 +15,7 @@ COOKIE = "pitcast_key"
 _OPEN = {
     "static",
     "pages.plotly",
+    "pages.report_asset",
     "pages.sign_in",
     "pages.sign_out",
     "operations.healthz",

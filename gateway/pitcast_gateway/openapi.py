@@ -1,29 +1,23 @@
 """The OpenAPI document and its page, which works offline."""
 
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
+import polars as pl
 from flask import Flask, Response, render_template, send_from_directory
 from flask_smorest import Api, Blueprint
 
 import pitcast
-from pitcast._manifest import Manifest
-from pitcast._manifest.keys import schema_of
+from pitcast.catalog import GRAPH
+from pitcast.display import Display
+from pitcast.engine.columns import Column
+from pitcast.manifest.keys import schema_of
+from pitcast.report.page import package_folder
 from pitcast_gateway import schemas
 from pitcast_gateway.problems import MEDIA_TYPE
 
 _DESCRIPTION = """Submit inspection batches, poll their jobs, and collect results. Tables are in SI
 units, with the unit in each column's name. Errors are RFC 9457 problem documents. Where the service
 has API keys, send one as `Authorization: Bearer KEY`."""
-
-
-def package_folder(name: str) -> Path:
-    """Where a package's files are, without the time that importing it takes."""
-    found = find_spec(name)
-    if found is None or found.origin is None:
-        raise ModuleNotFoundError(name)
-    return Path(found.origin).parent
 
 
 class _Api(Api):  # type: ignore[misc]
@@ -63,6 +57,16 @@ _PROBLEMS = {
 }
 
 
+def _described(column: Column) -> dict[str, Any]:
+    dtype = column.dtype
+    kind = "number" if dtype.is_float() else "integer" if dtype.is_integer() else "string"
+    unit = f" ({Display('metric').units[column.quantity].symbol})" if column.quantity else ""
+    return {
+        "type": ["boolean" if dtype == pl.Boolean else kind, "null"],
+        "description": column.meaning + unit,
+    } | ({"format": "date"} if dtype == pl.Date else {})
+
+
 def documented(app: Flask) -> Api:
     app.config.update(
         API_TITLE="Pitcast",
@@ -75,7 +79,11 @@ def documented(app: Flask) -> Api:
         app, spec_kwargs={"info": {"description": _DESCRIPTION}, "security": [{"key": []}, {}]}
     )
     api.spec.components.security_scheme("key", {"type": "http", "scheme": "bearer"})
-    api.spec.components.schema("Manifest", schema=schema_of(Manifest))
+    api.spec.components.schema("Manifest", schema=schema_of(GRAPH.form.model))
+    for table in GRAPH.tables.values():
+        columns = {column.name: _described(column) for column in table.columns}
+        row = {"type": "object", "description": table.about, "properties": columns}
+        api.spec.components.schema(f"{table.name.title().replace('_', '')}Row", row)
 
     @app.get("/docs")
     def docs() -> str:

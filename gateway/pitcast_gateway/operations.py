@@ -17,7 +17,7 @@ from prometheus_client.registry import Collector
 from sqlalchemy import func, select
 from werkzeug.exceptions import ServiceUnavailable
 
-from pitcast._catalog import QUEUES
+from pitcast.engine import QUEUES
 from pitcast.errors import PitcastError
 from pitcast.service.store import tasks
 from pitcast.service.store.models import JOB_STATUSES, Job, Task, TaskTotal

@@ -9,20 +9,29 @@ from flask import Blueprint, Response, g, redirect, render_template, request, se
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 
-from pitcast._catalog import ANALYSES
-from pitcast._manifest.files import read_manifest, with_files
-from pitcast._manifest.model import BURST_METHODS, CLOCK_FORMS, INTERACTIONS
+from pitcast.analyses.features import FEATURES
+from pitcast.analyses.integrity.options import INTERACTIONS
+from pitcast.catalog import GRAPH
+from pitcast.display import Display, clock
+from pitcast.engine.columns import Column
 from pitcast.grades import GRADES
-from pitcast.report.display import Display, clock
+from pitcast.manifest.batch import gathered
+from pitcast.methods.strength import BURST_METHODS
+from pitcast.report import page
 from pitcast.service.store import batches, jobs, keys
 from pitcast.service.store.models import UNFINISHED, Job
-from pitcast_gateway import reports
+from pitcast.units import CLOCK_FORMS
 from pitcast_gateway.access import COOKIE
 from pitcast_gateway.api import results
 from pitcast_gateway.defect_figures import defect_figures
 from pitcast_gateway.service import owned, service
 
 blueprint = Blueprint("pages", __name__)
+
+_LISTED = (
+    *("source_row", "distance_m", "joint", "clock_deg", "depth_pct", "length_mm", "width_mm"),
+    *("dimension_class", "erf", "growth_mm_per_year", "response", "due", "dig"),
+)
 
 
 @blueprint.get("/")
@@ -35,13 +44,12 @@ def example() -> ResponseReturnValue:
     from pitcast.simulate import simulate_line
 
     with tempfile.TemporaryDirectory(prefix="pitcast-") as folder, ExitStack() as stack:
-        manifest = simulate_line().write(folder)
-        document, paths = with_files(read_manifest(manifest), manifest.parent)
-        files = {name: stack.enter_context(path.open("rb")) for name, path in paths.items()}
+        batch = gathered(GRAPH.form, simulate_line().write(folder), folder)
+        files = {name: stack.enter_context(batch.open(name)) for name in batch.files}
         job_id, ready = batches.submit(
             service().database,
             service().settings,
-            batches.Submission(g.workspace, document, None),
+            batches.Submission(g.workspace, batch.document, None),
             files,
         )
     service().announce(ready)
@@ -71,9 +79,9 @@ def job(job_id: str) -> str:
         else None,
         tables=tables,
         options=options,
-        units={name: vars(unit) for name, unit in show.units.items()},
-        about={name: analysis.about for name, analysis in ANALYSES.items()},
-        methods=BURST_METHODS,
+        about={name: analysis.about for name, analysis in GRAPH.analyses.items()},
+        methods=[(name, method.title) for name, method in BURST_METHODS.items()],
+        columns=[_heading(column, show) for column in FEATURES.pick(*_LISTED)],
         interactions=INTERACTIONS,
     )
 
@@ -95,7 +103,7 @@ def defect(job_id: str, source_row: int) -> str:
         show=show,
         clock=clock,
         line=line,
-        parameters=parameters,
+        method=BURST_METHODS[parameters["options"]["burst_method"]],
         figures=defect_figures(found, dates),
     )
 
@@ -128,4 +136,19 @@ def sign_out() -> ResponseReturnValue:
 
 @blueprint.get("/plotly.min.js")
 def plotly() -> Response:
-    return send_file(reports.plotly_path(), mimetype="text/javascript")
+    return send_file(page.plotly_path(), mimetype="text/javascript")
+
+
+@blueprint.get("/static/<any('report.css', 'plots.js'):name>")
+def report_asset(name: str) -> Response:
+    return send_file(page.STATIC / name)
+
+
+def _heading(column: Column, show: Display) -> dict[str, Any]:
+    unit = show.units[column.quantity] if column.quantity and column.quantity != "deg" else None
+    return {
+        "name": column.name,
+        "title": column.short_title or column.title,
+        "about": column.meaning.replace("`", ""),
+        "unit": unit and vars(unit),
+    }

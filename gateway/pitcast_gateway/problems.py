@@ -8,8 +8,8 @@ from http import HTTPStatus
 from flask import Flask, Response, render_template, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
-from pitcast._manifest.loading import ManifestError, flattened
 from pitcast.errors import InputError
+from pitcast.manifest.form import ManifestError, flattened
 from pitcast.service.store.batches import KeyReusedError, TooManyJobsError
 from pitcast.service.store.chunks import MissingChunkError
 from pitcast.service.store.database import UNAVAILABLE, is_disk_full

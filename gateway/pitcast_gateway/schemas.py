@@ -4,11 +4,11 @@ from typing import Any
 
 from marshmallow import Schema, fields, validate
 
-from pitcast._catalog import ANALYSES
+from pitcast.catalog import GRAPH
 from pitcast.service.store.models import JOB_STATUSES
 
 _ID = "9f3c1e0a5b7d4c2e8a6f0b1d3c5e7a90"
-TABLES = [table for analysis in ANALYSES.values() for table in analysis.tables]
+TABLES = list(GRAPH.tables)
 
 
 def _field(
@@ -154,7 +154,12 @@ class Summary(Schema):
 
 class TablePage(_Page):
     columns = _field(fields.List, ["source_row", "erf"], fields.String())
-    items = _field(fields.List, [{"source_row": 14, "erf": 1.07}], fields.Dict())
+    items = _field(
+        fields.List,
+        [{"source_row": 14, "erf": 1.07}],
+        fields.Dict(),
+        about="Rows as the schemas FeaturesRow, DigsRow and so on describe them",
+    )
 
 
 class Defect(Schema):

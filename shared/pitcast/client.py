@@ -15,10 +15,8 @@ from urllib.parse import quote, urlsplit
 
 import httpx
 
-from pitcast._catalog import ANALYSES
-from pitcast._manifest import parse_json
-from pitcast._manifest.files import read_manifest, with_files
 from pitcast.errors import InputError, PitcastError
+from pitcast.report.folder import Writer, save
 
 if TYPE_CHECKING:
     import polars as pl
@@ -27,7 +25,6 @@ __all__ = ["Client", "Job", "JobFailedError", "ServiceError"]
 
 _DEFAULT_URL = "http://127.0.0.1:8000"
 _RETRIED = (429, 502, 503, 504)
-_DOCUMENTS = ("report.html", "results.xlsx")
 
 
 class ServiceError(PitcastError):
@@ -121,20 +118,16 @@ class Client:
         folder: str | PathLike[str] = ".",
         idempotency_key: str | None = None,
     ) -> Job:
-        """Upload a batch: a manifest file, or a mapping whose paths are relative to `folder`."""
-        if isinstance(manifest, Mapping):
-            document, paths = with_files(
-                parse_json(json.dumps(manifest, default=str).encode(), "manifest"), Path(folder)
-            )
-        else:
-            document, paths = with_files(read_manifest(Path(manifest)), Path(manifest).parent)
+        """Upload a batch: a manifest file, or a mapping whose paths are relative to `folder`. In
+        a mapping, `rows` may be a polars or pandas data frame."""
+        from pitcast.catalog import GRAPH
+        from pitcast.manifest.batch import gathered
+
+        batch = gathered(GRAPH.form, manifest, folder)
         with ExitStack() as stack:
             parts: list[tuple[str, tuple[str, IO[bytes] | bytes]]] = [
-                ("manifest", ("manifest.json", json.dumps(document).encode()))
-            ]
-            parts += [
-                ("files", (name, stack.enter_context(path.open("rb"))))
-                for name, path in paths.items()
+                ("manifest", ("manifest.json", json.dumps(batch.document).encode())),
+                *(("files", (name, stack.enter_context(batch.open(name)))) for name in batch.files),
             ]
             return _job(self._json("POST", "/batches", files=parts, headers=_once(idempotency_key)))
 
@@ -241,37 +234,15 @@ class Client:
     def fetch(self, job: Job | str, folder: str | PathLike[str]) -> list[Path]:
         """Write `summary.json`, a CSV for each table, the report and the workbook into `folder`.
 
-        Files that an earlier fetch wrote there are replaced or removed, so that none is left stale.
+        They take the place of an earlier result's files all at once, so that none is left stale.
+        If one of those cannot be replaced, none is, and `NotReplacedError` says where the new are.
         """
-        summary, out = self.results(job), Path(folder)
-        out.mkdir(parents=True, exist_ok=True)
-        known = {table for analysis in ANALYSES.values() for table in analysis.tables}
-        routes = {
-            f"{name}.csv": f"tables/{name}.csv" for name in summary["tables"] if name.isidentifier()
-        }
-        routes |= {name: name for name in _DOCUMENTS if summary["answer"]}
-        try:
-            earlier = json.loads((out / "summary.json").read_bytes())
-            stale = [f"{name}.csv" for name in known.intersection(earlier["tables"])] + [
-                *_DOCUMENTS
-            ]
-        except (OSError, ValueError, KeyError, TypeError):
-            stale = []
-        for name in stale:
-            (out / name).unlink(missing_ok=True)
-        (out / "summary.json").write_text(
-            json.dumps(summary, indent=1, ensure_ascii=False) + "\n", encoding="utf-8"
-        )
-        for name, route in routes.items():
-            # A download that breaks off must not pass for a whole table.
-            partial = out / f"{name}.part"
-            try:
-                with partial.open("wb") as file:
-                    self._call("GET", f"{_path(job)}/{route}", file)
-                partial.replace(out / name)
-            finally:
-                partial.unlink(missing_ok=True)
-        return [out / name for name in ("summary.json", *routes)]
+
+        def download(name: str) -> Writer:
+            route = f"tables/{name}" if name.endswith(".csv") else name
+            return lambda file: self._call("GET", f"{_path(job)}/{route}", file)
+
+        return save(self.results(job), download, Path(folder))
 
     def _json(self, method: str, path: str, **request: Any) -> dict[str, Any]:
         body = io.BytesIO()

@@ -19,6 +19,7 @@ MM_PER_INCH = 25.4
 M_PER_FOOT = 0.3048
 MPA_PER_PSI = 0.006894757293168361
 DAYS_PER_YEAR = 365.25
+CLOCK_FORMS = ("hh:mm", "hours", "degrees", "h.mm", "day_fraction")
 
 LENGTH_MM = {
     "mm": 1.0,

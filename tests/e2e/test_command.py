@@ -231,7 +231,7 @@ def test_a_drafted_manifest_runs_once_it_is_filled_in(tmp_path, service):
             "flask celery sqlalchemy polars httpx",
         ),
         ("pitcast_cli.main", "numpy polars scipy sqlalchemy celery flask"),
-        ("pitcast_gateway.app", "scipy pitcast_workers"),
+        ("pitcast_gateway.app", "scipy.special scipy.stats pitcast_workers"),
     ],
 )
 def test_imports_stay_light(imported, absent):

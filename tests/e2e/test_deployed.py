@@ -9,8 +9,8 @@ import polars as pl
 import yaml
 
 from pitcast import Client
-from pitcast._catalog import QUEUES
-from pitcast._manifest.files import read_manifest
+from pitcast.engine import QUEUES
+from pitcast.manifest.parsing import read_manifest
 from pitcast.simulate import simulate_line
 from tests.conftest import ROOT, unavailable
 from tests.support.services import Deployment, pitcast

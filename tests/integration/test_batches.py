@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pitcast._manifest.files import read_manifest
+from pitcast.manifest.parsing import read_manifest
 from pitcast.client import JobFailedError
 from pitcast.simulate import simulate_line
 from tests.conftest import ROOT

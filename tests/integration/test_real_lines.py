@@ -4,7 +4,7 @@ files."""
 import polars as pl
 import pytest
 
-from pitcast._manifest.files import read_manifest
+from pitcast.manifest.parsing import read_manifest
 from pitcast.units import MPA_PER_PSI
 from tests.support.workbooks import xlsx
 

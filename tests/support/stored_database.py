@@ -12,7 +12,7 @@ import sqlite3
 import tempfile
 from pathlib import Path
 
-from pitcast._manifest.files import read_manifest
+from pitcast.manifest.parsing import read_manifest
 from pitcast.service.store.database import SCHEMA_REVISION
 from pitcast.simulate import simulate_line
 from tests.conftest import ROOT

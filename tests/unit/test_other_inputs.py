@@ -4,10 +4,11 @@ from datetime import date
 
 import pytest
 
-from pitcast._manifest import ManifestError, load, model, parse_text
+from pitcast.catalog import GRAPH
 from pitcast.errors import InputError
-from pitcast.methods import burst, interaction, pit_depth
-from pitcast.tally import ReadOptions, _options, read_piping, read_thickness
+from pitcast.manifest.form import ManifestError
+from pitcast.manifest.parsing import parse_text
+from pitcast.tally import ReadOptions, read_piping, read_thickness
 from tests.support.tallies import csv_text, inline_batch
 from tests.support.workbooks import xlsx
 
@@ -89,7 +90,7 @@ def test_a_manifest_as_notepad_saves_it(encoding):
         '[Pipeline]\r\nName = "Северная нитка"\r\nmaop = "6,4 МПа"\r\nservice = '
         '"Gas"\r\n[[inspections]]\r\nfile = "a.csv"\r\ndate = "23.02.2022"\r\n'
     )
-    manifest = load(parse_text(written.encode(encoding), "line.toml"))
+    manifest = GRAPH.form.load(parse_text(written.encode(encoding), "line.toml"))
     assert (manifest.pipeline.name, manifest.pipeline.maop_mpa, manifest.pipeline.service) == (
         "Северная нитка",
         6.4,
@@ -132,13 +133,5 @@ def test_a_manifest_as_notepad_saves_it(encoding):
 )
 def test_a_wrong_manifest_names_the_key(batch, path, message):
     with pytest.raises(ManifestError) as refusal:
-        load(batch)
+        GRAPH.form.load(batch)
     assert message in refusal.value.errors[path][0]
-
-
-def test_the_manifest_offers_what_the_library_has():
-    assert set(model.BURST_METHODS) == set(burst.METHODS)
-    assert set(model.FLOW_RULES) == set(burst.FLOW_RULES)
-    assert set(model.SOILS) == set(pit_depth.SOIL_EXPONENTS)
-    assert set(model.INTERACTIONS) == {*interaction.RULES, "none"}
-    assert model.CLOCK_FORMS == _options.CLOCK_FORMS

@@ -30,14 +30,13 @@ def main(name: str, parent_pid: int, queues: list[str]) -> None:
     from pitcast.service.settings import Settings
     from pitcast.service.store.database import Database
     from pitcast_workers.reconciler import Reconciler
-    from pitcast_workers.runner import Runner, preload
+    from pitcast_workers.runner import Runner
 
     settings = Settings.from_environment()
     logs.configure(settings.log_level)
     # With a listener here, Celery leaves logging as it is.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     app = celery_app(settings.broker_url, consumer=True)
-    preload(queues)
     # The supervisor closes this pipe once the database and the broker are set up.
     sys.stdin.read()
     database = Database(settings.database_url, lease_seconds=settings.lease_seconds)

@@ -1,38 +1,24 @@
 """Runs a task under a lease, and owns its transaction. The analyses know nothing of this."""
 
 import faulthandler
-import importlib
 import logging
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from types import ModuleType
 from typing import TypeVar
 
-from pitcast._catalog import ANALYSES
 from pitcast.errors import InputError
 from pitcast.service.settings import Settings
 from pitcast.service.store import tasks
 from pitcast.service.store.database import UNAVAILABLE, Database, is_disk_full
 from pitcast.service.store.planner import Ready
-from pitcast_workers.context import Context
+from pitcast_workers.job_store import output_of
 from pitcast_workers.reconciler import Reconciler
 
 _T = TypeVar("_T")
 _MOST_OVERTAKERS = 50
 _log = logging.getLogger("pitcast.worker")
-
-
-def _module(analysis: str) -> ModuleType:
-    return importlib.import_module(f"pitcast_workers.analyses.{analysis}")
-
-
-def preload(queues: Sequence[str]) -> None:
-    """Import now what the first task would otherwise wait for."""
-    for analysis in ANALYSES.values():
-        if analysis.queue in queues:
-            _module(analysis.name)
 
 
 class Runner:
@@ -76,10 +62,8 @@ class Runner:
         self._reconciler.announce(ready)
 
     def _execute(self, held: tasks.Claim, about: dict[str, object]) -> tuple[str, list[Ready]]:
-        analysis, stage = held.stage.split(".")
         try:
-            with Context(self._database, held) as context:
-                output = context.output(getattr(_module(analysis), stage)(context))
+            output = output_of(self._database, held)
             ready = self._patiently(lambda: tasks.complete(self._database, held, output))
         except InputError as error:
             reason = str(error)

@@ -9,7 +9,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 from werkzeug.exceptions import NotFound
 
-from pitcast._manifest import ManifestError, load
+from pitcast.catalog import GRAPH
+from pitcast.manifest.form import ManifestError
 from pitcast.service.store import batches
 from pitcast.service.store.models import Batch, Job
 from pitcast.service.store.planner import Ready
@@ -138,7 +139,7 @@ def run_again(batch_id: str) -> tuple[dict[str, Any], int, dict[str, str]]:
                 }
             )
         document[name] = {**(document.get(name) or {}), **changes}
-    load(document)
+    GRAPH.form.load(document)
     asked = batches.Submission(g.workspace, document, uploads.idempotency_key())
     if (
         started := batches.run_again(service().database, service().settings, asked, batch_id)

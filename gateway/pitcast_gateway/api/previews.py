@@ -12,10 +12,11 @@ from flask import request
 from marshmallow import ValidationError
 from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, TooManyRequests
 
-from pitcast._manifest import Inspection, ManifestError, Pipeline, parse_json
-from pitcast._manifest.keys import schema_of
-from pitcast._manifest.loading import flattened
 from pitcast.errors import InputError
+from pitcast.manifest.form import ManifestError, flattened
+from pitcast.manifest.keys import schema_of
+from pitcast.manifest.model import Inspection, Pipeline
+from pitcast.manifest.parsing import parse_json
 from pitcast_gateway import schemas
 from pitcast_gateway.api.uploads import base_name
 from pitcast_gateway.openapi import Routes

@@ -7,13 +7,15 @@ from typing import Any
 from flask import Response
 from werkzeug.exceptions import Conflict, NotFound
 
-from pitcast._catalog import ANALYSES
-from pitcast.report.display import csv_bytes
+from pitcast.catalog import GRAPH
+from pitcast.report import REPORT_BODY, WORKBOOK, page
+from pitcast.report.csv import csv_blocks
+from pitcast.report.defect import calculation, curves
 from pitcast.service.store import chunks, jobs
 from pitcast.service.store.models import UNFINISHED, AnalysisRun, Job
 from pitcast.service.store.queries import StoredTable
 from pitcast.text import suggestion
-from pitcast_gateway import reports, schemas
+from pitcast_gateway import schemas
 from pitcast_gateway.api import paging
 from pitcast_gateway.openapi import Routes
 from pitcast_gateway.service import owned, service
@@ -33,10 +35,10 @@ _ANALYSIS = {
     "name": "analysis",
     "in": "path",
     "required": True,
-    "schema": {"type": "string", "enum": list(ANALYSES)},
+    "schema": {"type": "string", "enum": list(GRAPH.analyses)},
     "example": "burst",
     "description": "; ".join(
-        f"`{analysis.name}`: {analysis.about}" for analysis in ANALYSES.values()
+        f"`{analysis.name}`: {analysis.about}" for analysis in GRAPH.analyses.values()
     ),
 }
 
@@ -102,12 +104,7 @@ def table_csv(_: object, job_id: str, name: str) -> Response:
 
     Text that a spreadsheet would take for a formula gets a leading apostrophe.
     """
-    parts = _table(job_id, name).parts()
-    return _download(
-        (csv_bytes(part, header=not index) for index, part in enumerate(parts)),
-        f"{name}.csv",
-        "text/csv",
-    )
+    return _download(csv_blocks(_table(job_id, name).parts()), f"{name}.csv", "text/csv")
 
 
 @blueprint.get("/jobs/<job_id>/tables/<name>.parquet")
@@ -135,7 +132,9 @@ def defect(job_id: str, source_row: int) -> dict[str, Any]:
 @blueprint.problems(404, 409)
 def report(job_id: str) -> Response:
     """The report"""
-    return reports.standalone(result_of(job_id, "report")["headline"], report_body(job_id))
+    html = page.standalone(result_of(job_id, "report")["headline"], report_body(job_id))
+    policy = f"{page.assets()[2]}; frame-ancestors 'none'"
+    return Response(html, headers={"Content-Security-Policy": policy})
 
 
 @blueprint.get("/jobs/<job_id>/results.xlsx")
@@ -144,17 +143,17 @@ def report(job_id: str) -> Response:
 def workbook(job_id: str) -> Response:
     """The workbook"""
     result_of(job_id, "report")
-    return _download(
-        chunks.document_blocks(service().database, job_id, "results.xlsx"), "results.xlsx", _XLSX
-    )
+    return _download(chunks.document_blocks(service().database, job_id, WORKBOOK), WORKBOOK, _XLSX)
 
 
 def result_of(job_id: str, analysis: str) -> dict[str, Any]:
     with service().database.reading() as session:
         owned(session, Job, job_id)
-        run = session.get(AnalysisRun, (job_id, analysis)) if analysis in ANALYSES else None
+        run = session.get(AnalysisRun, (job_id, analysis)) if analysis in GRAPH.analyses else None
         if run is None:
-            raise NotFound(f"There is no such analysis. {suggestion(analysis[:60], ANALYSES)}")
+            raise NotFound(
+                f"There is no such analysis. {suggestion(analysis[:60], GRAPH.analyses)}"
+            )
         if run.status != "succeeded":
             state = {
                 "queued": "is still queued",
@@ -168,12 +167,10 @@ def result_of(job_id: str, analysis: str) -> dict[str, Any]:
 
 
 def report_body(job_id: str) -> str:
-    return b"".join(chunks.document_blocks(service().database, job_id, "report.body")).decode()
+    return b"".join(chunks.document_blocks(service().database, job_id, REPORT_BODY)).decode()
 
 
 def described_defect(job_id: str, source_row: int) -> dict[str, Any]:
-    from pitcast.report.defect import calculation, curves
-
     def rows(name: str, column: str) -> list[dict[str, Any]]:
         found = _table(job_id, name).page(
             offset=0, limit=500, sort=None, filters=[f"{column}={source_row}"]
@@ -198,7 +195,7 @@ def described_defect(job_id: str, source_row: int) -> dict[str, Any]:
 
 
 def _table(job_id: str, name: str) -> StoredTable:
-    owner = next((analysis.name for analysis in ANALYSES.values() if name in analysis.tables), None)
+    owner = GRAPH.owner(name).name if name in GRAPH.tables else None
     with service().database.reading() as session:
         owned(session, Job, job_id)
         ready = (

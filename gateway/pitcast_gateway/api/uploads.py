@@ -1,15 +1,17 @@
 """A request's manifest and files. A manifest can name only what came with it."""
 
 import io
-import json
 import re
 from typing import IO, Any
 
 from flask import request
 from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, UnsupportedMediaType
 
-from pitcast._manifest import ManifestError, load, parse_json, parse_text, sources
+from pitcast.catalog import GRAPH
 from pitcast.errors import InputError
+from pitcast.manifest.batch import inline_files
+from pitcast.manifest.form import ManifestError
+from pitcast.manifest.parsing import parse_json, parse_text
 from pitcast.text import listed
 from pitcast_gateway.service import service
 
@@ -42,14 +44,12 @@ def batch_from_request() -> tuple[dict[str, Any], dict[str, IO[bytes]]]:
         raise UnsupportedMediaType(
             "Send a batch as multipart/form-data, or as application/json with inline rows."
         )
-    load(document)
-    files: dict[str, IO[bytes]] = {}
+    GRAPH.form.load(document)
+    sent = [each for each in GRAPH.form.sources(document) if each[1].get(each[2]) is not None]
+    inline = inline_files(GRAPH.form, document)
+    files: dict[str, IO[bytes]] = {name: io.BytesIO(data) for name, data in inline.items()}
     named: dict[str, str] = {}
-    for where, section, key, rows_key in sources(document):
-        if (rows := section.pop(rows_key, None)) is not None:
-            section[key] = f"{where}.{rows_key}"
-            files[section[key]] = io.BytesIO(json.dumps(rows).encode())
-            continue
+    for where, section, key, _ in sent:
         written = str(section[key]).strip()
         name = section[key] = base_name(written)
         if _NOT_A_PART.search(written):
@@ -61,9 +61,9 @@ def batch_from_request() -> tuple[dict[str, Any], dict[str, IO[bytes]]]:
                 }
             )
         if name not in parts:
-            sent = listed([repr(each[:80]) for each in parts]) or "none"
+            came = listed([repr(each[:80]) for each in parts]) or "none"
             raise ManifestError(
-                {f"{where}.{key}": [f"no files part is named {name!r}. Those sent: {sent}."]}
+                {f"{where}.{key}": [f"no files part is named {name!r}. Those sent: {came}."]}
             )
         if named.setdefault(name, written) != written:
             raise ManifestError(

@@ -5,33 +5,25 @@ const LIMIT = 25;
 export function featureTable(section, job) {
   const form = section.querySelector("form");
   const number = (value, decimals) => value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
-  const quantity = (name, title, kind) => {
-    const unit = job.units[kind];
-    return [name, `${title}, ${unit.symbol}`, (value) => number(value * unit.per_stored, unit.decimals)];
+  const formats = {
+    source_row: (row) => el("a", { href: `/jobs/${job.id}/defects/${row}` }, row),
+    clock_deg: clock,
+    erf: (value) => number(value, 2),
+    response: (value) => el("span", { className: `tag ${value}` }, value),
   };
-  const columns = [
-    ["source_row", "Row", (row) => el("a", { href: `/jobs/${job.id}/defects/${row}` }, row)],
-    quantity("distance_m", "Distance", "m"),
-    ["joint", "Joint", String],
-    ["clock_deg", "Clock", clock],
-    quantity("depth_pct", "Depth", "pct"),
-    quantity("length_mm", "Length", "mm"),
-    quantity("width_mm", "Width", "mm"),
-    ["dimension_class", "Class", String],
-    ["erf", "ERF", (value) => number(value, 2)],
-    quantity("growth_mm_per_year", "Growth", "mm_per_year"),
-    ["response", "Response", (value) => el("span", { className: `tag ${value}` }, value)],
-    ["due", "Due", String],
-    ["dig", "Dig", String],
-  ];
+  const columns = job.columns.map(({ name, title, about, unit }) =>
+    unit
+      ? [name, `${title}, ${unit.symbol}`, (value) => number(value * unit.per_stored, unit.decimals), about]
+      : [name, title, formats[name] ?? String, about],
+  );
   let sort = "-erf";
   let offset = 0;
   let asked = 0;
 
-  function heading([name, title]) {
+  function heading([name, title, , about]) {
     const direction = sort === name ? "ascending" : sort === `-${name}` ? "descending" : "none";
     const onclick = () => show(0, sort === `-${name}` ? name : `-${name}`);
-    return el("th", { className: "number", ariaSort: direction }, el("button", { onclick }, title));
+    return el("th", { className: "number", ariaSort: direction }, el("button", { onclick, title: about }, title));
   }
 
   async function show(from, order = sort) {

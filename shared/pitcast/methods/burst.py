@@ -456,10 +456,6 @@ def assess(
     )
 
 
-def _model_factor(method: str) -> float:
-    return BURST_METHODS[method].model_factor
-
-
 def years_to_grow(margin: Floats, rate_per_year: Floats) -> Floats:
     """Internal. The years to use up a margin: 0 where none is left, `inf` without growth."""
     return np.where(margin <= 0, 0.0, divide(margin, rate_per_year, np.inf))

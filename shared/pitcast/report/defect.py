@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pitcast.display import Display
 from pitcast.methods import entropy
 from pitcast.methods.failure_probability import failure_probability
 from pitcast.methods.strength import TEN_KSI_MPA, UNKNOWN_LENGTH_MM, Strength, flow_stress_mpa
-from pitcast.report.display import Display
 
 Row = Mapping[str, Any]
 _FLOW_FORMULAS = {

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from celery import Celery
 from kombu.entity import Queue
 
-from pitcast._catalog import QUEUES
+from pitcast.engine import QUEUES
 
 TASK_NAME = "pitcast.run"
 _SQLITE_POLL_SECONDS = 0.04

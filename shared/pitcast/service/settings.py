@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, fields
 from typing import Any
 
+from pitcast.engine import SHARD_ROWS
 from pitcast.errors import InputError
 
 _ZERO_MEANS_OFF = ("retention_days",)
@@ -13,7 +14,7 @@ _ZERO_MEANS_OFF = ("retention_days",)
 class Settings:
     database_url: str = ""
     broker_url: str = ""
-    shard_rows: int = 50_000
+    shard_rows: int = SHARD_ROWS
     lease_seconds: float = 30.0
     task_deadline_seconds: float = 1800.0
     max_attempts: int = 4

@@ -5,7 +5,7 @@ and waits until a file `open` is there. FAULT_PAGES caps the size of SQLite file
 FAULT_FULL exists, so that SQLite itself reports a full disk.
 """
 
-import importlib
+import functools
 import os
 import sys
 import time
@@ -13,23 +13,24 @@ from pathlib import Path
 
 
 def break_stage(kind, stage):
-    analysis, name = stage.split(".")
-    module = importlib.import_module(f"pitcast_workers.analyses.{analysis}")
-    original = getattr(module, name)
+    from pitcast.catalog import GRAPH
 
-    def broken(context):
+    original = GRAPH.stages[stage].function
+
+    @functools.wraps(original)
+    def broken(**inputs):
         if kind == "raise":
             raise ZeroDivisionError("a secret detail")
         if kind == "exit":
             os._exit(9)
-        result = original(context)
+        result = original(**inputs)
         gate = Path(os.environ["FAULT_GATE"])
         (gate / f"{os.getpid()}.waiting").touch()
         while not (gate / "open").exists():
             time.sleep(0.001)
         return result
 
-    setattr(module, name, broken)
+    object.__setattr__(GRAPH.stages[stage], "function", broken)
 
 
 def cap_pages(pages):

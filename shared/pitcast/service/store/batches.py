@@ -12,9 +12,11 @@ from sqlalchemy import delete, func, insert, or_, select
 from sqlalchemy.orm import Session
 
 import pitcast
+from pitcast.catalog import GRAPH
 from pitcast.errors import PitcastError
+from pitcast.manifest.batch import described
 from pitcast.service.settings import Settings
-from pitcast.service.store import jobs, planner
+from pitcast.service.store import planner
 from pitcast.service.store.database import Database, lock, now
 from pitcast.service.store.models import UNFINISHED, Batch, FileBlock, Job
 
@@ -45,8 +47,8 @@ def submit(
     database: Database, settings: Settings, asked: Submission, files: Mapping[str, IO[bytes]]
 ) -> tuple[str, list[planner.Ready]]:
     """Store a batch and its first job in one transaction, and return the job's id and tasks."""
-    described = {name: _described(file) for name, file in sorted(files.items())}
-    fingerprint = _fingerprint(asked.manifest, described)
+    about = {name: described(file) for name, file in sorted(files.items())}
+    fingerprint = _fingerprint(asked.manifest, about)
     try:
         with database.writing() as session:
             # Checked before the upload is stored, to save that work, and again under the lock.
@@ -56,7 +58,7 @@ def submit(
                 workspace=asked.workspace,
                 name=_name(asked.manifest),
                 manifest=asked.manifest,
-                files=described,
+                files=about,
                 created_at=now(session),
             )
             session.add(batch)
@@ -147,7 +149,7 @@ def _start(
         status="queued",
         progress=0.0,
         manifest=asked.manifest,
-        parameters=jobs.parameters(asked.manifest),
+        parameters=GRAPH.form.load(asked.manifest).parameters(),
         version=pitcast.__version__,
         shard_rows=settings.shard_rows,
         size_bytes=sum(file["size_bytes"] for file in batch.files.values()),
@@ -158,14 +160,6 @@ def _start(
     session.add(job)
     session.flush()
     return job.id, planner.start(session, job)
-
-
-def _described(file: IO[bytes]) -> dict[str, Any]:
-    file.seek(0)
-    digest = hashlib.sha256()
-    while block := file.read(BLOCK_BYTES):
-        digest.update(block)
-    return {"size_bytes": file.tell(), "sha256": digest.hexdigest()}
 
 
 def _fingerprint(*parts: object) -> str:

@@ -1,4 +1,7 @@
-"""Bulk tables as compressed Parquet chunks in the database, and documents as blocks."""
+"""Bulk tables as compressed Parquet chunks in the database, and documents as blocks.
+
+A name with a dot is a document, an extract that makes a usual sort fast, or scratch.
+"""
 
 import io
 from collections.abc import Iterator, Sequence
@@ -7,13 +10,10 @@ from typing import Any
 import polars as pl
 from sqlalchemy import select
 
+from pitcast.engine import SCRATCH
 from pitcast.service.store.batches import BLOCK_BYTES
 from pitcast.service.store.database import Database
 from pitcast.service.store.models import Chunk
-from pitcast.service.store.planner import SCRATCH
-
-# Names with a dot are documents, and extracts that make the usual sorts fast.
-EXTRACT_ROWS = 1000
 
 
 class MissingChunkError(LookupError):
@@ -35,10 +35,6 @@ def document_chunks(name: str, data: bytes) -> list[dict[str, Any]]:
         {"name": name, "shard": n, "rows": 0, "data": data[at : at + BLOCK_BYTES]}
         for n, at in starts
     ]
-
-
-def extract_name(table: str, sort: str) -> str:
-    return f"{table}.by.{sort}"
 
 
 def layout(database: Database, job_id: str, name: str) -> list[tuple[int, int]]:
@@ -72,13 +68,6 @@ def read_chunk(
         else pl.read_parquet(data, columns=wanted)
     )
     return table if wanted is None else table.select(wanted)
-
-
-def read_chunks(
-    database: Database, job_id: str, name: str, columns: Sequence[str] | None = None
-) -> Iterator[pl.DataFrame]:
-    for shard, _ in layout(database, job_id, name):
-        yield read_chunk(database, job_id, name, shard, columns)
 
 
 def document_blocks(database: Database, job_id: str, name: str) -> Iterator[bytes]:

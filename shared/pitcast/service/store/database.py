@@ -99,7 +99,10 @@ def lock(session: Session, number: int) -> None:
 
 def is_disk_full(error: BaseException) -> bool:
     if isinstance(error, DBAPIError):
-        return getattr(error.orig, "sqlstate", "") == "53100" or "disk is full" in str(error.orig)
+        return (
+            getattr(error.orig, "sqlstate", None) == "53100"
+            or getattr(error.orig, "sqlite_errorname", None) == "SQLITE_FULL"
+        )
     return isinstance(error, OSError) and error.errno == 28
 
 

@@ -16,7 +16,8 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
-UNFINISHED = ("queued", "running")
+from pitcast.engine import UNFINISHED as UNFINISHED
+
 JOB_STATUSES = (*UNFINISHED, "succeeded", "failed", "cancelled")
 
 

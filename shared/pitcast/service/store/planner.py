@@ -1,20 +1,21 @@
-"""Turn the catalog and a job's state into its next tasks. Callers hold the job's lock."""
+"""Keep the engine's schedule in the database. Callers hold the job's lock."""
 
-from collections import Counter, defaultdict
-from typing import Any
+import re
 
-from sqlalchemy import delete, func, select, update
+from sqlalchemy import delete, select, update
 from sqlalchemy.orm import Session
 
-from pitcast._catalog import ANALYSES, Analysis, selected
-from pitcast._manifest import load
+import pitcast
+from pitcast.catalog import GRAPH
+from pitcast.engine import SCRATCH, UNFINISHED
+from pitcast.engine.graph import Stage
+from pitcast.engine.schedule import Plan, job_state
 from pitcast.service.store.database import now
-from pitcast.service.store.models import UNFINISHED, AnalysisRun, Chunk, Job, Task
+from pitcast.service.store.jobs import TaskLedger, analysis_runs
+from pitcast.service.store.models import AnalysisRun, Chunk, Job, Task
 
 Ready = tuple[int, str]
-SCRATCH = "~"
 FIRST_REPUBLISH_SECONDS = 3.0
-_PLAN = "ingest.summarise"
 
 
 def locked_job(session: Session, job_id: str) -> Job | None:
@@ -24,61 +25,37 @@ def locked_job(session: Session, job_id: str) -> Job | None:
 
 
 def start(session: Session, job: Job) -> list[Ready]:
-    manifest = load(job.manifest)
-    wanted = selected(
-        None if manifest.options.analyses is None else tuple(manifest.options.analyses)
+    session.add_all(AnalysisRun(job_id=job.id, **vars(run)) for run in _plan(job).runs())
+    return advance(session, job)
+
+
+def release_gap(job: Job) -> int:
+    """Below zero if an earlier release planned the job, and above if a later one did."""
+    theirs, ours = (
+        [int(part) for part in re.findall(r"\d+", version)]
+        for version in (job.version, pitcast.__version__)
     )
-    for name in ANALYSES:
-        run = AnalysisRun(job_id=job.id, name=name, status="queued", progress=0.0, warnings=[])
-        if name not in wanted:
-            run.status, run.reason = "skipped", "It is not among options.analyses."
-        session.add(run)
-    inputs = len(manifest.inspections) + bool(manifest.thickness) + bool(manifest.piping)
-    return _create(session, job, ANALYSES["ingest"], "ingest.read", inputs)
+    return (theirs > ours) - (theirs < ours)
+
+
+def restart(session: Session, job: Job) -> list[Ready]:
+    """Plan a job anew from its files. Another release's half-done work fits no stage of this."""
+    for model in (Task, Chunk, AnalysisRun):
+        session.execute(delete(model).where(model.job_id == job.id))
+    job.version, job.parameters = pitcast.__version__, _plan(job).manifest.parameters()
+    job.progress = 0.0
+    return start(session, job)
 
 
 def advance(session: Session, job: Job) -> list[Ready]:
     """Create the tasks that can now run, and settle the analyses and the job that have ended."""
-    runs = {
-        run.name: run
-        for run in session.scalars(select(AnalysisRun).where(AnalysisRun.job_id == job.id))
-    }
-    states: dict[str, Counter[str]] = defaultdict(Counter)
-    counted = select(Task.stage, Task.state, func.count()).where(Task.job_id == job.id)
-    for stage_key, state, count in session.execute(counted.group_by(Task.stage, Task.state)):
-        states[stage_key][state] = count
-    plan: dict[str, Any] = (
-        session.scalar(select(Task.result).where(Task.job_id == job.id, Task.stage == _PLAN)) or {}
-    )
-    sizes = {"job": 1, "input": states["ingest.read"].total(), **plan.get("task_counts", {})}
-
-    ended: set[str] = set()
-    created: list[Ready] = []
-    for analysis in ANALYSES.values():
-        run = runs.get(analysis.name)
-        keys = [f"{analysis.name}.{stage.name}" for stage in analysis.stages]
-        if run and run.status in UNFINISHED and analysis.name != "ingest":
-            if runs["ingest"].status in UNFINISHED:
-                continue
-            if reason := _obstacle(analysis, runs["ingest"], plan):
-                run.status, run.reason = "skipped", reason
-        if not run or run.status not in UNFINISHED:
-            ended.update(keys)
-            continue
-        for stage, stage_key in zip(analysis.stages, keys, strict=True):
-            if not ended.issuperset(stage.after):
-                continue
-            if states[stage_key]["done"] == sizes[stage.each]:
-                ended.add(stage_key)
-            elif not states[stage_key]:
-                created += _create(session, job, analysis, stage_key, sizes[stage.each])
-        shares = [
-            1 if key in ended else states[key]["done"] / max(states[key].total(), 1) for key in keys
-        ]
-        run.progress = sum(shares) / len(shares)
-        if ended.issuperset(keys):
-            _succeed(session, run, keys)
-    _settle(session, job, list(runs.values()))
+    runs = analysis_runs(session, job.id)
+    starting = _plan(job).advance({run.name: run for run in runs}, TaskLedger(session, job.id))
+    created = [task for stage, count in starting for task in _create(session, job, stage, count)]
+    status, progress = job_state(runs)
+    job.progress = max(job.progress, progress)
+    if status:
+        _finish(session, job, status)
     return created
 
 
@@ -100,23 +77,18 @@ def cancel(session: Session, job: Job) -> None:
     _finish(session, job, "cancelled")
 
 
-def _obstacle(analysis: Analysis, ingest: AnalysisRun, plan: dict[str, Any]) -> str | None:
-    if ingest.status != "succeeded":
-        return "The input could not be read."
-    missing = [plan["missing"][key] for key in analysis.needs if key in plan["missing"]]
-    if missing and analysis.needs[0] in plan["missing"]:
-        missing = missing[:1]
-    return f"The manifest lacks {' and '.join(missing)}." if missing else None
+def _plan(job: Job) -> Plan:
+    return Plan(GRAPH, GRAPH.form.load(job.manifest), job.shard_rows)
 
 
-def _create(session: Session, job: Job, analysis: Analysis, stage: str, count: int) -> list[Ready]:
+def _create(session: Session, job: Job, stage: Stage, count: int) -> list[Ready]:
     due_at = now(session) + FIRST_REPUBLISH_SECONDS
     tasks = [
         Task(
             job_id=job.id,
-            stage=stage,
+            stage=stage.key,
             shard=shard,
-            queue=analysis.queue,
+            queue=stage.analysis.queue,
             state="ready",
             attempt=0,
             due_at=due_at,
@@ -128,30 +100,6 @@ def _create(session: Session, job: Job, analysis: Analysis, stage: str, count: i
     session.add_all(tasks)
     session.flush()
     return [(task.id, task.queue) for task in tasks]
-
-
-def _succeed(session: Session, run: AnalysisRun, keys: list[str]) -> None:
-    mine = Task.job_id == run.job_id
-    said = session.execute(
-        select(Task.stage, Task.shard, Task.warnings).where(mine, Task.stage.in_(keys))
-    )
-    ordered = sorted(said, key=lambda task: (keys.index(task.stage), task.shard))
-    run.warnings = list(dict.fromkeys(warning for task in ordered for warning in task.warnings))
-    result = session.scalar(select(Task.result).where(mine, Task.stage == keys[-1])) or {}
-    # Task counts depend on the shard size, which results must not.
-    run.result = {name: value for name, value in result.items() if name != "task_counts"}
-    run.status = "succeeded"
-
-
-def _settle(session: Session, job: Job, runs: list[AnalysisRun]) -> None:
-    live = [run for run in runs if run.status != "skipped"]
-    done = sum(run.progress if run.status in UNFINISHED else 1 for run in live)
-    job.progress = max(job.progress, min(done / len(live), 0.99))
-    if not any(run.status in UNFINISHED for run in runs):
-        job.progress = 1.0
-        _finish(
-            session, job, "failed" if any(run.status == "failed" for run in runs) else "succeeded"
-        )
 
 
 def _cancel_tasks(session: Session, job: Job, prefix: str) -> None:

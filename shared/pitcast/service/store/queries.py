@@ -10,7 +10,10 @@ from pathlib import Path
 
 import polars as pl
 
+from pitcast.analyses.features import LEADING_ROWS
+from pitcast.engine.tables import ordered
 from pitcast.errors import InputError
+from pitcast.report import extract_name
 from pitcast.service.store import chunks
 from pitcast.service.store.database import Database
 from pitcast.text import suggestion
@@ -30,18 +33,6 @@ _FILTER = re.compile(r"\s*(\w+)\s*(<=|>=|!=|<|>|=|~)\s*(.*?)\s*", re.DOTALL)
 class Page:
     rows: pl.DataFrame
     total: int
-
-
-def ordered(table: pl.DataFrame, sort: str) -> pl.DataFrame:
-    """Sort by `name` or `-name`, with missing values last and ties in their stored order."""
-    names = [name.strip() for name in sort.split(",")]
-    descending = [name.startswith("-") for name in names]
-    return table.sort(
-        [n.removeprefix("-") for n in names],
-        descending=descending,
-        nulls_last=True,
-        maintain_order=True,
-    )
 
 
 class StoredTable:
@@ -73,13 +64,10 @@ class StoredTable:
     def page(self, *, offset: int, limit: int, sort: str | None, filters: Sequence[str]) -> Page:
         if not filters and not sort:
             return Page(self._in_stored_order(offset, limit), self.height)
-        if sort and not filters and offset + limit <= chunks.EXTRACT_ROWS:
-            extract = chunks.extract_name(self._name, sort)
-            if re.fullmatch(r"-?\w+", sort) and chunks.layout(
-                self._database, self._job_id, extract
-            ):
-                top = chunks.read_chunk(self._database, self._job_id, extract, 0)
-                return Page(top.slice(offset, limit), self.height)
+        if sort and not filters and offset + limit <= LEADING_ROWS and re.fullmatch(r"-?\w+", sort):
+            extract = extract_name(self._name, sort)
+            if data := b"".join(chunks.document_blocks(self._database, self._job_id, extract)):
+                return Page(pl.read_parquet(data).slice(offset, limit), self.height)
         empty = self._read(self._layout[0][0]).clear()
         sort_names = (
             [_known(name.strip().removeprefix("-"), empty.schema) for name in sort.split(",")]

@@ -54,6 +54,11 @@ def claim(database: Database, task_id: int, worker: str, lease_seconds: float) -
         job = planner.locked_job(session, job_id) if job_id else None
         if job is None:
             return None
+        if gap := planner.release_gap(job):
+            # The reconciler publishes the new tasks. A later release's job waits for its workers.
+            if gap < 0:
+                planner.restart(session, job)
+            return None
         time = now(session)
         taken = session.execute(
             update(Task)
@@ -157,7 +162,7 @@ def release(
                 return []
             if time - (task.started_at or time) >= settings.task_deadline_seconds:
                 why = f"it ran past the deadline of {settings.task_deadline_seconds:g} s"
-            if task.attempt >= settings.max_attempts:
+            if task.attempt >= settings.max_attempts and not planner.release_gap(job):
                 reason = (
                     f"The task {task.stage} was tried {task.attempt} times. The last time, {why}."
                 )

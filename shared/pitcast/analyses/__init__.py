@@ -1,0 +1,1 @@
+"""One module or folder for each analysis: its stages, tables, options and result. Internal."""

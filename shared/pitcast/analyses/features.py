@@ -1,0 +1,50 @@
+"""The table of defects, to which each analysis adds its columns."""
+
+from typing import Annotated
+
+import polars as pl
+
+from pitcast.analyses.ingest import LOSS
+from pitcast.analyses.registry import ANALYSES
+from pitcast.engine.columns import SOURCE_ROW
+from pitcast.engine.stage import Each, FeatureParts, for_each
+from pitcast.engine.tables import Frame, Table, ordered, side_by_side
+
+LEADING_ROWS = 1000
+USUAL_SORTS = ("-erf", "-depth_pct", "-growth_mm_per_year", "due")
+# What is known of a defect as it was inspected comes before its growth and what follows from that.
+PARTS = [
+    read.table
+    for analysis in sorted(ANALYSES, key=lambda each: each.name not in ("classification", "burst"))
+    for read in analysis.features
+]
+_WORDS = LOSS.pick("event", "comment")
+FEATURES = Table(
+    "features",
+    "One row for each metal-loss defect of the latest inspection, in order of distance",
+    (
+        *(column for column in LOSS.columns if column not in _WORDS),
+        *(column for part in PARTS for column in part.columns if column != SOURCE_ROW),
+        *_WORDS,
+    ),
+)
+LEADING = Table("~leading", "A shard's first rows in each of the usual orders", FEATURES.columns)
+
+
+@for_each(Each.SHARD)
+def join(
+    loss: Annotated[Frame, LOSS.shard()], parts: FeatureParts
+) -> tuple[Annotated[Frame, FEATURES], Annotated[Frame, LEADING]]:
+    """The columns of an analysis that did not succeed are empty."""
+    features = loss
+    for read, part in parts:
+        if part is not None and read.how == "shard":
+            features = side_by_side(features, part)
+        else:
+            sparse = read.table.empty() if part is None else part
+            features = features.join(
+                sparse, on=SOURCE_ROW.name, how="left", maintain_order="left", validate="1:1"
+            )
+    keys = FEATURES.rounded(features.select(sort.removeprefix("-") for sort in USUAL_SORTS))
+    firsts = (ordered(keys.with_row_index("at"), sort)["at"] for sort in USUAL_SORTS)
+    return features, features[pl.concat(at.head(LEADING_ROWS) for at in firsts).unique().sort()]

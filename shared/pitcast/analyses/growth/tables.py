@@ -1,0 +1,126 @@
+"""The tables of the growth analysis."""
+
+from pitcast.analyses.growth.options import BASES
+from pitcast.analyses.ingest.tables import INSPECTION, LOSS
+from pitcast.engine import columns as c
+from pitcast.engine.tables import Table
+
+_PAIR = (
+    c.text("earlier_inspection", "The name of the earlier inspection"),
+    c.whole("earlier_row", "The row in its tally"),
+    c.text("later_inspection", "The name of the later inspection"),
+    c.whole("later_row", "The row in its tally"),
+)
+WELDS = Table(
+    "welds",
+    "One row for each weld that is paired between two inspections. A weld known only from an "
+    "offset has the row of its joint's first feature",
+    (
+        *_PAIR,
+        c.number("earlier_m", "The weld on the earlier odometer"),
+        c.number("later_m", "The weld on the later odometer"),
+    ),
+)
+MATCHES = Table(
+    "matches",
+    "One row for each pair of defects that are the same corrosion in two inspections",
+    (
+        *_PAIR,
+        c.number("confidence", "The probability of the match"),
+        c.text("relation", "`one_to_one`; `merged` or `split` if one box covers several"),
+    ),
+)
+HISTORIES = Table(
+    "histories",
+    "One row for each corrosion defect of every inspection",
+    (
+        INSPECTION,
+        *LOSS.pick("source_row", "distance_m", "depth_pct", "length_mm", "width_mm", "clock_deg"),
+        c.number("aligned_m", "Its place on the latest odometer"),
+        c.text(
+            "origin", "`first_inspection`, `matched`, `new`, or `not_inspected` by the run before"
+        ),
+        c.text(
+            "fate", "`latest`, `matched`, `not_seen_again`, or `not_inspected` by the run after"
+        ),
+        c.whole("latest_row", "The row in `features` that it became"),
+    ),
+)
+BACKTEST = Table(
+    "backtest",
+    "One row for each defect of the last run that the [backtest](growth.md#backtest) scores",
+    (
+        c.SOURCE_ROW,
+        c.number("earlier_depth_pct", "Its reading in the run before"),
+        c.number("observed_depth_pct", "Its reading in the last run"),
+        *(
+            c.number(f"forecast_p{level}_pct", f"The {level}th percentile of Pitcast's forecast")
+            for level in (10, 50, 90)
+        ),
+        c.number("growth_model_pct", "The forecast of the growth model alone"),
+        c.number("pit_to_pit_pct", "The forecast from its own last two readings"),
+        c.number("half_life_pct", "The forecast of the half-life rule"),
+        c.number("default_rate_pct", "The forecast at 0.4 mm a year"),
+    ),
+)
+BOUND = c.number("growth_bound_mm_per_year", "Galakhar's bound V_d on the rate")
+BOUND_DATES = (
+    c.number("initiation_year", "The start T_0 of corrosion"),
+    c.text("initiation_rule", "How that start was found"),
+    c.number("through_hole_year", "When it is through the wall at V_d"),
+    c.number("through_hole_earliest_year", "The early bound of that date"),
+    c.number("through_hole_latest_year", "Its late bound"),
+)
+GROWN = Table(
+    "~growth",
+    "[Growth](growth.md), and [Galakhar's bound](methods/growth-bound.md)",
+    (
+        c.SOURCE_ROW,
+        c.number("previous_depth_pct", "Its reading in the run before"),
+        c.number("match_confidence", "The probability of that match"),
+        c.number("growth_mm_per_year", "The best estimate of the rate"),
+        c.number("growth_p10_mm_per_year", "The 10th percentile of the rate"),
+        c.number("growth_p90_mm_per_year", "The 90th percentile of the rate"),
+        c.number("growth_planning_mm_per_year", "The rate behind due dates"),
+        BOUND,
+        *BOUND_DATES,
+    ),
+)
+RATES = Table(
+    "~rates",
+    "The rates that other analyses plan with",
+    (
+        c.SOURCE_ROW,
+        c.number("planning_mm_per_year", "For decisions"),
+        c.number("if_active_mm_per_year", "The same without repairs"),
+        c.number("median_mm_per_year", "For probabilities"),
+        c.number("upper_mm_per_year", "For probabilities, at 90%"),
+    ),
+)
+POOLED = Table(
+    "~pooled",
+    "Each defect's estimate before repairs count, with a column `depth_N` for each inspection",
+    (
+        c.SOURCE_ROW,
+        *(c.number(name, about) for name, about in BASES.items() if name != "bound"),
+        c.number("p10", "each defect's 10th percentile rate"),
+        c.number("median", "each defect's median rate"),
+        c.number("unexpected", "the measured rate of what should stand still but grew"),
+        c.number("last_clear_year", "The last inspection that passed it without a reading"),
+        GROWN["match_confidence"],
+    ),
+    open_ended=True,
+)
+WELD_PAIRS = Table("~weld_pairs", "One step's part of the table welds", WELDS.columns)
+LINKS = Table(
+    "~links",
+    "One step's matches",
+    (
+        c.whole("earlier", "The defect's place among the earlier run's corrosion"),
+        c.whole("later", "The same in the later run"),
+        *MATCHES.pick("confidence", "relation"),
+    ),
+)
+KNOTS = Table(
+    "~knots", "Where one step's odometers are tied together", WELDS.pick("earlier_m", "later_m")
+)

@@ -1,0 +1,30 @@
+"""Read, check and normalise the files of a batch."""
+
+from pitcast.analyses.ingest import stages
+from pitcast.analyses.ingest.results import FilesRead, Ingest, Line, Reading
+from pitcast.analyses.ingest.stages import kept, read_options
+from pitcast.analyses.ingest.tables import DENTS_WITH_LOSS, LOSS, SET_ASIDE, WELD_ROWS
+from pitcast.engine.stage import Analysis
+
+__all__ = [
+    "ANALYSIS",
+    "DENTS_WITH_LOSS",
+    "LOSS",
+    "SET_ASIDE",
+    "WELD_ROWS",
+    "FilesRead",
+    "Ingest",
+    "Line",
+    "Reading",
+    "kept",
+    "read_options",
+]
+
+ANALYSIS = Analysis(
+    name="ingest",
+    queue="ingest",
+    about="How each file was read",
+    stages=(stages.read, stages.summarise),
+    result=Ingest,
+    tables=(SET_ASIDE,),
+)

@@ -1,0 +1,63 @@
+"""The options behind the dig list."""
+
+from dataclasses import dataclass
+
+from pitcast.manifest import keys as k
+from pitcast.manifest.keys import key
+from pitcast.methods import interaction
+
+INTERACTIONS = (*interaction.RULES, "none")
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntegrityOptions:
+    interaction: str = key(
+        k.choice(INTERACTIONS),
+        "Axial and circumferential gaps within which defects interact",
+        default="6t x 6t",
+    )
+    rule: str | None = key(
+        k.choice(("gas", "liquid", "custom")), "Response rules; otherwise those of the service"
+    )
+    add_tolerance: bool = key(
+        k.flag(), "Add the tool's tolerance to depths in responses and their times", default=False
+    )
+    immediate_depth_pct: float = key(
+        k.percent(1, 80, "80%"),
+        "Custom rule: immediate above this depth",
+        name="immediate_depth",
+        default=80.0,
+    )
+    immediate_fpr: float = key(
+        k.number(1, 5),
+        "Custom rule: immediate at or below this failure pressure ratio",
+        default=1.1,
+    )
+    scheduled_depth_pct: float | None = key(
+        k.percent(1, 80, "50%"), "Custom rule: scheduled above this depth", name="scheduled_depth"
+    )
+    scheduled_erf: float = key(
+        k.number(0.1, 1), "Custom rule: scheduled above this ERF", default=1.0
+    )
+    scheduled_years: float = key(
+        k.number(0, 20), "Custom rule: years allowed for a scheduled defect", default=1.0
+    )
+    planning_years: float = key(
+        k.number(0, 20), "Defects that grow to a limit within this time are dug", default=5.0
+    )
+    max_interval_years: float | None = key(
+        k.number(0.5, 20), "Longest time to the next inspection, if shorter than the rule's"
+    )
+    dig_gap_m: float = key(
+        k.length_m(0, 50, "3 m"), "Defects this close share a dig", name="dig_gap", default=3.0
+    )
+    capacity_bias: float = key(
+        k.number(0.5, 2),
+        "Median of true over predicted burst pressure, in failure probabilities",
+        default=1.0,
+    )
+    capacity_cov: float = key(
+        k.number(0.02, 0.5),
+        "Scatter of true over predicted burst pressure, in failure probabilities",
+        default=0.1,
+    )

@@ -1,0 +1,97 @@
+"""The ingested line, in the form that the methods take."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from pitcast.engine import columns as c
+from pitcast.engine.tables import Frame
+from pitcast.manifest.model import Horizon, Inspection, Pipeline
+from pitcast.methods.arrays import Bools, Floats
+from pitcast.methods.sizing import standard_error
+from pitcast.units import decimal_year
+
+USUAL_TOLERANCE_PCT = 10.0
+Z_90 = 1.2816
+IS_CORROSION = pl.col("kind") == "corrosion"
+IS_REPAIRED = pl.col("repair").eq_missing("repaired")
+# A recoat stops corrosion outside only. Under a sleeve the pipe no longer carries the load.
+IS_ARRESTED = IS_REPAIRED | (
+    pl.col("repair").eq_missing("recoated") & pl.col("surface").eq_missing("external")
+)
+DEPTH_MM = pl.col("depth_pct") * pl.col("wall_mm") / 100
+
+KM = c.whole("km", "The kilometre of the odometer")
+YEARS = c.whole("years", "Years after the latest inspection")
+
+
+def floats(rows: Frame, column: str | pl.Expr) -> Floats:
+    """A column with NaN for null."""
+    values = rows[column] if isinstance(column, str) else rows.select(column).to_series()
+    return values.cast(pl.Float64).to_numpy()
+
+
+def flags(rows: Frame, condition: pl.Expr) -> Bools:
+    return rows.select(condition).to_series().to_numpy()
+
+
+def least(values: pl.Series) -> float | None:
+    found = values.min()
+    return float(found) if isinstance(found, int | float) else None
+
+
+def greatest(values: pl.Series) -> float | None:
+    found = values.max()
+    return float(found) if isinstance(found, int | float) else None
+
+
+def median(values: pl.Series) -> float | None:
+    found = values.median()
+    return found if isinstance(found, float) else None
+
+
+def counts(values: pl.Series) -> dict[str, int]:
+    """How often each value occurs, in the order of the values."""
+    return dict(values.rename("value").drop_nulls().value_counts().sort("value").rows())
+
+
+def inspection_years(inspections: Sequence[Inspection]) -> Floats:
+    return np.array([decimal_year(run.date) for run in inspections])
+
+
+def commissioned_year(pipeline: Pipeline) -> float:
+    assert pipeline.commissioned is not None, "the analysis lists it as needed"
+    return decimal_year(pipeline.commissioned)
+
+
+def forecast_years(horizon: Horizon) -> Floats:
+    return np.arange(horizon.horizon_years + 1.0)
+
+
+def tolerance_pct(run: Inspection, wall_mm: Floats) -> Floats:
+    stated = run.depth_tolerance
+    if stated and stated.unit == "mm":
+        return stated.value / wall_mm * 100
+    return np.full_like(wall_mm, stated.value if stated else USUAL_TOLERANCE_PCT)
+
+
+def sigma_pct(run: Inspection, wall_mm: Floats) -> Floats:
+    return standard_error(tolerance_pct(run, wall_mm), certainty=run.certainty)
+
+
+def usual_sigma_pct(inspections: Sequence[Inspection], rows: Frame) -> Floats:
+    """Each tool's standard error on the usual wall of the rows."""
+    wall_mm = np.array(rows["wall_mm"].median() or 10.0)
+    return np.array([sigma_pct(run, wall_mm) for run in inspections])
+
+
+def sums_by_km(rows: Frame, years: Floats, **values: Floats) -> Frame:
+    """Sums of arrays with a row for each defect and a column for each year. Rows are in order."""
+    km, first = np.unique(
+        np.floor(floats(rows, "distance_m") / 1e3).astype(np.int64), return_index=True
+    )
+    sums = {name: np.add.reduceat(array, first).ravel() for name, array in values.items()}
+    return pl.DataFrame(
+        {"km": np.repeat(km, len(years)), "years": np.tile(years.astype(np.int64), len(km)), **sums}
+    )

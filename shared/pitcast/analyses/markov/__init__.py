@@ -1,0 +1,59 @@
+"""The two Markov forecasts: the depth distribution, and the graph of damage states."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from pitcast.analyses.classification import ClassificationOptions
+from pitcast.analyses.growth import LINKS
+from pitcast.analyses.ingest import LOSS
+from pitcast.analyses.line import IS_CORROSION, commissioned_year, forecast_years, inspection_years
+from pitcast.analyses.markov import depth, states
+from pitcast.analyses.markov.depth import DEPTH_FORECAST, LIFETIME
+from pitcast.analyses.markov.options import MarkovOptions
+from pitcast.analyses.markov.results import Markov
+from pitcast.analyses.markov.states import STATE_PROBABILITIES
+from pitcast.engine.stage import Analysis, Warn
+from pitcast.engine.tables import Frame
+from pitcast.manifest.model import Horizon, Inspection, Pipeline
+
+__all__ = ["ANALYSIS", "DEPTH_FORECAST", "STATE_PROBABILITIES", "Markov"]
+
+
+def forecast(
+    loss: Annotated[
+        Sequence[Frame], LOSS.each("kind", "wall_mm", "depth_pct", "repair", "surface")
+    ],
+    links: Annotated[Sequence[Frame] | None, LINKS.each("earlier", "later")],
+    pipeline: Pipeline,
+    inspections: Sequence[Inspection],
+    horizon: Horizon,
+    classification: ClassificationOptions,
+    options: MarkovOptions,
+    warn: Warn,
+) -> tuple[
+    Annotated[Frame, DEPTH_FORECAST],
+    Annotated[Frame, LIFETIME],
+    Annotated[Frame, STATE_PROBABILITIES],
+    Markov,
+]:
+    ages = inspection_years(inspections) - commissioned_year(pipeline)
+    years = forecast_years(horizon)
+    runs = {
+        run.label: rows.filter(IS_CORROSION) for run, rows in zip(inspections, loss, strict=True)
+    }
+    steps = depth.matched_steps(list(runs.values()), links or ())
+    depths, lifetime, ahead = depth.forecast(runs, ages, steps, years, options, warn)
+    probabilities, graph = states.forecast(runs, ages, years, classification, options)
+    return depths, lifetime, probabilities, Markov(ahead, graph, depth.growth_laws(ages, steps))
+
+
+ANALYSIS = Analysis(
+    name="markov",
+    queue="markov",
+    about="The depth forecast, the state graph and the growth laws",
+    needs=("inspections", "pipeline.commissioned"),
+    stages=(forecast,),
+    result=Markov,
+    tables=(DEPTH_FORECAST, LIFETIME, STATE_PROBABILITIES),
+    options=MarkovOptions,
+)

@@ -1,0 +1,101 @@
+"""What a stage and an analysis are.
+
+A stage is a plain function. The types in its signature say what it reads and returns:
+
+| Type | Is |
+|---|---|
+| `Annotated[Frame, TABLE]`, or with `TABLE.whole(...)`, `.shard(...)` or `.each(...)` | A table |
+| A dataclass that a stage returns | That value; `Sequence[...]` gives that of every task |
+| `Pipeline`, `Sequence[Inspection]`, `Sections`, a section, options | A part of the manifest |
+| `Inspection`, `Index` | The task's own inspection; the task's number |
+| `Files` | The files of the inspection or the section that the stage takes |
+| `Warn` | A function that takes a warning for the user |
+| `FeatureParts`, `JobResult` | What the analyses add to each defect; all that they found |
+
+With `| None`, the stage runs even if the stage that makes the input did not. A stage returns a
+table, a value, `Documents`, or a tuple of those.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, NewType, Protocol, TypeVar
+
+from pitcast.engine.tables import Frame, Read, Table
+from pitcast.inputs import InputFile
+from pitcast.manifest.form import Section
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+Index = NewType("Index", int)
+Files = NewType("Files", Mapping[str, InputFile])
+# Only the service stores documents. In process, they are made when a result is saved.
+Documents = NewType("Documents", dict[str, bytes])
+FeatureParts = NewType("FeatureParts", list[tuple[Read, Frame | None]])
+
+
+class Warn(Protocol):
+    def __call__(self, message: str, /) -> None: ...
+
+
+class Each(Enum):
+    """How a stage is cut into tasks. A step lies between two inspections."""
+
+    JOB = "job"
+    INSPECTION = "inspection"
+    STEP = "step"
+    SHARD = "shard"
+
+
+def for_each(each: Each) -> Callable[[_Function], _Function]:
+    """Mark a stage that does not run once for the job. It stays a function that a test can call."""
+
+    def marked(function: _Function) -> _Function:
+        function.__dict__["each"] = each
+        return function
+
+    return marked
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What the first analysis finds that the plan of a job depends on. `missing` maps each
+    manifest key that has no value to its name in messages."""
+
+    missing: dict[str, str]
+    defects: int
+
+
+@dataclass(frozen=True)
+class Finding:
+    topic: str
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """Everything about one analysis.
+
+    `needs` are the manifest keys without which it is skipped. `result` is the value that the
+    summary shows. `tables` are published in this order, and `features` are joined into the table of
+    that name. `section` is a manifest table of its own, whose files the stage `reader` reads
+    before any analysis starts. `findings` says its result in plain words.
+    """
+
+    name: str
+    queue: str
+    about: str
+    stages: Sequence[Callable[..., Any]]
+    result: type
+    needs: Sequence[str] = ()
+    tables: Sequence[Table] = ()
+    features: Sequence[Read] = ()
+    options: type | None = None
+    section: Section | None = None
+    reader: Callable[..., Any] | None = None
+    findings: Callable[[Any], Iterable[Finding]] | None = None
+
+    def lacks(self, missing: Mapping[str, str]) -> list[str]:
+        """The keys that it needs and does not have. Without the first, the others do not matter."""
+        lacking = [key for key in self.needs if key in missing]
+        return lacking[:1] if self.needs and self.needs[0] in missing else lacking

@@ -1,0 +1,1 @@
+"""What the user asks for: one schema for TOML on disk and JSON over HTTP. Internal."""

@@ -1,0 +1,148 @@
+"""The whole manifest's schema, put together from what the analyses declare, and its checks."""
+
+import copy
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from marshmallow import ValidationError
+
+from pitcast import grades
+from pitcast.errors import InputError
+from pitcast.manifest import keys as k
+from pitcast.manifest.keys import key, schema_of
+from pitcast.manifest.model import Horizon, Inspection, Manifest, Pipeline, Source
+
+
+class ManifestError(InputError):
+    """`errors` maps a key's path, such as `inspections.0.date`, to its messages."""
+
+    def __init__(self, errors: Mapping[str, list[str]]) -> None:
+        self.errors = dict(errors)
+        super().__init__("\n".join(f"{path}: {' '.join(said)}" for path, said in errors.items()))
+
+
+@dataclass(frozen=True)
+class Section:
+    """A table of the manifest that names an analysis's own input."""
+
+    name: str
+    model: type[Source]
+    about: str
+
+
+class Form:
+    """`model` and `options_model` are dataclasses with a field for each key."""
+
+    def __init__(
+        self, sections: Sequence[Section], options: Sequence[type], analyses: Sequence[str]
+    ) -> None:
+        self.sections, self.option_types = sections, [Horizon, *options]
+        chosen = key(k.several(k.choice(analyses), 20), "Run only these, and those they stand on")
+        own = [copy.copy(f) for group in self.option_types for f in dataclasses.fields(group)]
+        self.options_model = _model("Options", [("analyses", chosen), *((f.name, f) for f in own)])
+        runs = key(k.several(k.section(Inspection), 20), "In-line inspections", default=())
+        about = "Parameters of the analyses"
+        self.model = _model(
+            "Manifest",
+            [
+                ("pipeline", key(k.section(Pipeline), "The line", default=Pipeline())),
+                ("inspections", runs),
+                *((each.name, key(k.section(each.model), each.about)) for each in sections),
+                (
+                    "options",
+                    key(k.section(self.options_model), about, default=self.options_model()),
+                ),
+            ],
+        )
+
+    def load(self, document: Mapping[str, Any]) -> Manifest:
+        """Check a manifest. Its grade comes back as strengths."""
+        try:
+            given = schema_of(self.model)().load(document)
+        except ValidationError as error:
+            raise ManifestError(dict(flattened(error.messages, ()))) from None
+        manifest = Manifest(
+            pipeline=_with_strengths(given.pipeline),
+            inspections=given.inspections,
+            sections={each.name: getattr(given, each.name) for each in self.sections},
+            analyses=given.options.analyses,
+            options=[
+                group(**{f.name: getattr(given.options, f.name) for f in dataclasses.fields(group)})
+                for group in self.option_types
+            ],
+        )
+        if errors := {path: [message] for path, message in _contradictions(manifest)}:
+            raise ManifestError(errors)
+        return replace(manifest, inspections=sorted(given.inspections, key=lambda run: run.date))
+
+    def sources(
+        self, document: Mapping[str, Any]
+    ) -> Iterator[tuple[str, dict[str, Any], str, str]]:
+        """Each place in a manifest that names data: its path, table, file key and rows key."""
+        runs = document.get("inspections")
+        tables: list[tuple[str, Any, type[Source]]] = [
+            (f"inspections.{index}", run, Inspection)
+            for index, run in enumerate(runs if isinstance(runs, list) else ())
+        ]
+        tables += [(each.name, document.get(each.name), each.model) for each in self.sections]
+        for where, table, model in tables:
+            for file_key, rows_key in model.FILE_KEYS if isinstance(table, dict) else ():
+                if table.get(file_key) is not None or table.get(rows_key) is not None:
+                    yield where, table, file_key, rows_key
+
+
+def flattened(messages: Any, path: tuple[str, ...]) -> Iterator[tuple[str, list[str]]]:
+    if isinstance(messages, Mapping):
+        for name, inner in messages.items():
+            yield from flattened(
+                inner, path if name in ("_schema", "key", "value") else (*path, str(name))
+            )
+    else:
+        yield ".".join(path) or "manifest", [str(message) for message in messages]
+
+
+def _model(name: str, fields: Sequence[tuple[str, Any]]) -> type:
+    return dataclasses.make_dataclass(
+        name, [(each, Any, field) for each, field in fields], frozen=True, kw_only=True
+    )
+
+
+def _with_strengths(line: Pipeline) -> Pipeline:
+    if not line.grade:
+        return line
+    steel = grades.steel(line.grade)
+    return replace(
+        line, smys_mpa=line.smys_mpa or steel.smys_mpa, smts_mpa=line.smts_mpa or steel.smts_mpa
+    )
+
+
+def _contradictions(manifest: Manifest) -> Iterator[tuple[str, str]]:
+    line, runs = manifest.pipeline, manifest.inspections
+    if not (runs or any(manifest.sections.values())):
+        *most, last = "inspections", *manifest.sections
+        yield "manifest", f"needs at least one of {', '.join(most)} and {last}."
+    named = {f"inspections.{n}": run for n, run in enumerate(runs)}
+    for path, source in {**named, **manifest.sections}.items():
+        for name, message in source.contradictions() if source else ():
+            yield f"{path}.{name}", message
+    for index, run in enumerate(runs):
+        if line.commissioned and run.date <= line.commissioned:
+            yield (
+                f"inspections.{index}.date",
+                f"{run.date} is not after the line was commissioned, on {line.commissioned}.",
+            )
+        if any(run.date == other.date for other in runs[:index]):
+            yield f"inspections.{index}.date", f"two inspections are dated {run.date}."
+        elif any(run.label == other.label for other in runs[:index]):
+            yield f"inspections.{index}.name", f"two inspections are named {run.label!r}."
+    if line.built and line.commissioned and line.built > line.commissioned:
+        yield "pipeline.built", "is after the line was commissioned."
+    if line.smys_mpa and line.smts_mpa and line.smts_mpa < line.smys_mpa:
+        yield "pipeline.smts", "is below the yield strength."
+    if line.wall_mm and line.diameter_mm and line.wall_mm >= line.diameter_mm / 3:
+        yield (
+            "pipeline.wall_thickness",
+            "is a third of the outside diameter or more. Check the units.",
+        )

@@ -1,0 +1,188 @@
+"""The parts of a manifest that every analysis may read. Each key is declared once, with its range,
+default and meaning. An analysis declares its own options and its own section."""
+
+import dataclasses
+import datetime
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeVar
+
+from pitcast import grades
+from pitcast.manifest import keys as k
+from pitcast.manifest.keys import Tolerance, key
+from pitcast.units import CLOCK_FORMS
+
+_T = TypeVar("_T")
+
+
+def _grade(name: str) -> str:
+    grades.steel(name)
+    return name
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pipeline:
+    name: str | None = key(k.text("North line"), "Shown in the report")
+    diameter_mm: float | None = key(
+        k.length_mm(20, 3000, "24 in"),
+        "Outside diameter; wins over a tally's column",
+        name="outside_diameter",
+    )
+    wall_mm: float | None = key(
+        k.length_mm(1, 100, "0.344 in"),
+        "Nominal wall, used where a tally has none",
+        name="wall_thickness",
+    )
+    grade: str | None = key(
+        k.Parsed(_grade, "X65"), "API 5L grade; a tally's own SMYS wins, row by row"
+    )
+    smys_mpa: float | None = key(
+        k.pressure_mpa(100, 1200, "65 ksi"),
+        "Minimum yield strength; wins over the grade's",
+        name="smys",
+    )
+    smts_mpa: float | None = key(
+        k.pressure_mpa(200, 1500, "77 ksi"),
+        "Minimum tensile strength; wins over the grade's",
+        name="smts",
+    )
+    maop_mpa: float | None = key(
+        k.pressure_mpa(0.01, 100, "1025 psi"),
+        "Today's maximum allowable operating pressure; wins over a tally's column",
+        name="maop",
+    )
+    design_factor: float | None = key(k.number(0.1, 1), "Design factor F")
+    commissioned: datetime.date | None = key(k.day("1970-01-01"), "Start of service")
+    built: datetime.date | None = key(
+        k.day("1969-01-01"), "Date of construction; otherwise a year before commissioning"
+    )
+    coating_warranty_years: float = key(
+        k.number(0, 100), "Years from commissioning in which the coating is trusted", default=0.0
+    )
+    service: str | None = key(
+        k.choice(("gas", "liquid")), "Chooses the response rules; otherwise both apply"
+    )
+    location_class: int | None = key(
+        k.whole(1, 4), "Gas location class; otherwise the class of the design factor"
+    )
+    high_consequence: bool = key(
+        k.flag(), "Whether gas rules for high-consequence areas apply", default=False
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    # Each key that names a file, with the key that may hold its rows instead.
+    FILE_KEYS: ClassVar[Sequence[tuple[str, str]]] = (("file", "rows"),)
+
+    file: str | None = key(
+        k.text("runs.xlsx"), "The file: a path from the manifest, or the name of an uploaded part"
+    )
+    rows: Sequence[Mapping[str, Any]] | None = key(
+        k.Rows(), "Instead of a file: objects keyed by column header, or a data frame"
+    )
+    sheet: str | None = key(k.text("2022"), "The sheet, where several hold a table")
+    header_row: int | None = key(
+        k.whole(1, 100), "The row of the headers, where the reader cannot tell"
+    )
+    columns: Mapping[str, str] | None = key(
+        k.table(k.text("Tiefe [%]")), 'The header for a meaning, or "none" to ignore it'
+    )
+    units: Mapping[str, str] | None = key(k.table(k.text("mm")), "The unit of a meaning")
+    decimal: str | None = key(
+        k.choice((".", ",")), "The decimal mark, where values such as 1,234 leave it open"
+    )
+    encoding: str | None = key(
+        k.text("cp1251"), "The encoding of a text file without a byte-order mark"
+    )
+
+    def contradictions(self) -> Iterator[tuple[str, str]]:
+        """Keys that do not fit together, each with a message."""
+        if (self.file is None) == (self.rows is None):
+            yield "file", "give either a file or rows."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inspection(Source):
+    name: str | None = key(k.text("2022"), "Names the inspection in results; otherwise its date")
+    date: datetime.date = key(k.day("2022-02-23"), "Date of the run", required=True)
+    depth_tolerance: Tolerance | None = key(
+        k.tolerance("10%"),
+        "Depth tolerance, of the wall or as a length; otherwise 10%, with a warning",
+    )
+    certainty: float = key(
+        k.number(0.5, 0.999), "The certainty at which the tolerance is stated", default=0.8
+    )
+    threshold_pct: float | None = key(
+        k.percent(0, 20, "10%"),
+        "The tool's reporting threshold; otherwise its least reading",
+        name="reporting_threshold",
+    )
+    events: Mapping[str, str] | None = key(
+        k.table(k.text("corrosion")), "The kind of an event word"
+    )
+    clock: str | None = key(k.choice(CLOCK_FORMS), "How numbers in the clock column are meant")
+    joint_length_m: float | None = key(
+        k.length_m(1, 40, "12 m"),
+        "Usual joint length, for a tally with neither distances nor joint lengths",
+        name="joint_length",
+    )
+    box_reference: str = key(
+        k.choice(("start", "centre")),
+        "The point of a defect that its distance gives, for interaction and digs",
+        default="start",
+    )
+    skip_bad_rows: bool = key(
+        k.flag(), "Set rows with impossible values aside instead of failing", default=False
+    )
+
+    @property
+    def label(self) -> str:
+        return self.name or self.date.isoformat()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Horizon:
+    horizon_years: int = key(k.whole(1, 100), "Length of every forecast", default=30)
+
+
+@dataclass(frozen=True)
+class Sections:
+    """Whether the manifest has each of the analyses' own sections."""
+
+    given: Mapping[str, bool]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Manifest:
+    """A checked manifest. Inspections are oldest first, and `analyses` is `None` for all."""
+
+    pipeline: Pipeline
+    inspections: Sequence[Inspection]
+    sections: Mapping[str, Source | None]
+    analyses: Sequence[str] | None
+    options: Sequence[Any]
+
+    def get(self, kind: type[_T]) -> _T | None:
+        """The pipeline, a section or a group of options, by its class."""
+        parts = (self.pipeline, *self.sections.values(), *self.options)
+        return next((part for part in parts if type(part) is kind), None)
+
+    def __getitem__(self, kind: type[_T]) -> _T:
+        if (found := self.get(kind)) is None:
+            raise KeyError(kind.__name__)
+        return found
+
+    def parameters(self) -> dict[str, Any]:
+        """Every value that a job uses, defaults included, in Pitcast's units."""
+        parts = dataclasses.asdict(self)
+        options = {name: value for group in parts["options"] for name, value in group.items()}
+        used = {
+            "pipeline": parts["pipeline"],
+            "inspections": parts["inspections"],
+            **parts["sections"],
+            "options": {"analyses": self.analyses, **options},
+        }
+        data: dict[str, Any] = json.loads(json.dumps(used, default=str))
+        return data

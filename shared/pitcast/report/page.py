@@ -1,0 +1,134 @@
+"""The report: its body, which a service also shows as a page, and the file that wraps it."""
+
+import base64
+import hashlib
+from collections.abc import Iterator
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from pitcast.analyses.answer import answer, display
+from pitcast.analyses.ingest import Ingest
+from pitcast.analyses.integrity import DIGS
+from pitcast.analyses.pipe import BurstOptions
+from pitcast.analyses.piping import VERDICTS
+from pitcast.display import clock, percent
+from pitcast.engine.job_result import JobResult
+from pitcast.engine.tables import Table
+from pitcast.manifest.model import Horizon
+from pitcast.methods.strength import BURST_METHODS
+from pitcast.report.forecast_figures import FORECAST_NAMES, forecast_figures
+from pitcast.report.line_figures import line_figures
+from pitcast.report.other_figures import piping_figures, thickness_figures
+
+STATIC = Path(__file__).with_name("static")
+_MOST_ROWS = 300
+_NOTEBOOK_ROWS = 25
+
+
+def body(result: JobResult) -> str:
+    show, ingest = display(result), result[Ingest]
+    figures = forecast_figures(result, show) | piping_figures(result)
+    if result.manifest.inspections:
+        figures |= line_figures(result, show)
+    return _rendered(
+        "body.html",
+        result,
+        tables={table.name: _first(result, table, _MOST_ROWS) for table in (DIGS, VERDICTS)},
+        summary=result.summary,
+        readings=[*ingest.inspections, *ingest.other_files.values()],
+        parameters=list(flattened(result.summary["parameters"])),
+        figures=figures,
+        trends=thickness_figures(result, show),
+        method=BURST_METHODS[result.manifest[BurstOptions].burst_method].title,
+        forecast_names=FORECAST_NAMES,
+        horizon=result.manifest[Horizon].horizon_years,
+    )
+
+
+def notebook(result: JobResult) -> str:
+    """The verdict and the digs, with styles that reach nothing else in a notebook."""
+    return _rendered("notebook.html", result, tables={"digs": _first(result, DIGS, _NOTEBOOK_ROWS)})
+
+
+def standalone(title: str, body: str) -> str:
+    """One file that works offline. In `body`, every text of the user's is already escaped."""
+    style, scripts, policy = assets()
+    template = _environment().get_template("report.html")
+    return template.render(
+        title=title,
+        body=Markup(body),
+        style=Markup(style),
+        scripts=map(Markup, scripts),
+        policy=policy,
+    )
+
+
+@cache
+def assets() -> tuple[str, list[str], str]:
+    """The report's styles, its scripts, and the policy that allows only those."""
+    scripts = [path.read_text(encoding="utf-8") for path in (plotly_path(), STATIC / "plots.js")]
+    hashes = " ".join(
+        f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
+        for script in scripts
+    )
+    # The file carries this policy itself, so that it can never call out, wherever it is opened.
+    policy = (
+        f"default-src 'none'; script-src {hashes}; style-src 'unsafe-inline'; img-src data: blob:"
+    )
+    return (STATIC / "report.css").read_text(encoding="utf-8"), scripts, policy
+
+
+def package_folder(name: str) -> Path:
+    """Where a package's files are, without the time that importing it takes."""
+    found = find_spec(name)
+    if found is None or found.origin is None:
+        raise ModuleNotFoundError(name)
+    return Path(found.origin).parent
+
+
+def plotly_path() -> Path:
+    return package_folder("plotly") / "package_data" / "plotly.min.js"
+
+
+def flattened(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value that is set, with its path."""
+    if isinstance(value, list) and not any(isinstance(item, dict) for item in value):
+        value = ", ".join(map(str, value)) or None
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from flattened(item, f"{path}.{key}".lstrip("."))
+    elif value is not None:
+        yield path, value
+
+
+def _first(result: JobResult, table: Table, rows: int) -> list[dict[str, Any]]:
+    return result.table(table).head(rows).to_dicts() if result.has(table) else []
+
+
+def _rendered(template: str, result: JobResult, **more: Any) -> str:
+    shared = {
+        "answer": answer(result),
+        "name": result.manifest.pipeline.name,
+        "results": {each.name: result.get(each.result) for each in result.wanted},
+        "show": display(result),
+    }
+    return _environment().get_template(template).render(**shared, **more)
+
+
+@cache
+def _environment() -> Environment:
+    templates = Environment(
+        loader=PackageLoader("pitcast.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    templates.filters.update(clock=clock, percent=percent, count="{:,}".format)
+    return templates

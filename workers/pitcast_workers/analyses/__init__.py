@@ -1,1 +1,0 @@
-"""One module for each analysis in the catalog, with a function for each of its stages."""

@@ -1,1 +1,0 @@
-"""What people read: the answer in words, the report's body and the workbook."""
