@@ -2,6 +2,7 @@
 
 import tempfile
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import openpyxl
@@ -120,8 +121,21 @@ def test_a_stray_far_cell_is_refused_before_the_sheet_is_loaded(tmp_path, cell, 
     book.active.append(HEADER)
     book.active[cell] = 1
     book.save(tmp_path / "stray.xlsx")
-    with pytest.raises(InputError, match=message):
-        read_tally(tmp_path / "stray.xlsx")
+    for name in ("first", "again"):
+        with pytest.raises(InputError, match=f"^{name}: .*{message}"):
+            read_tally(tmp_path / "stray.xlsx", name=name)
+
+
+def test_a_workbook_is_scanned_once_for_all_its_readers(tmp_path, monkeypatch):
+    scans, scan = [], _limits._check_sheet
+    monkeypatch.setattr(_limits, "_check_sheet", lambda *given: scans.append(scan(*given)))
+    path = tmp_path / "tally.xlsx"
+    for done, depth in enumerate((21, 22), 1):
+        WRITERS["xlsx"](path, [*changed("depth", None, [depth, 35]), [str(tmp_path)]])
+        with ThreadPoolExecutor(4) as pool:
+            found = list(pool.map(lambda name: read_tally(path, name=name), "abcdefgh"))
+        assert [corrosion(tally, "depth_pct") for tally in found] == [[depth, 35]] * 8
+        assert len(scans) == done
 
 
 NAMES = {

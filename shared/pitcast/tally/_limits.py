@@ -1,12 +1,14 @@
 """Size limits on input files, checked before a file is loaded."""
 
+import hashlib
 import io
 import re
+import threading
 import zipfile
 from collections.abc import Iterator
-from string import ascii_uppercase, digits
-
-import polars as pl
+from dataclasses import dataclass, field
+from functools import lru_cache
+from string import ascii_uppercase
 
 from pitcast.errors import InputError
 
@@ -19,9 +21,11 @@ MAX_SHEET_CELLS = 100_000_000
 _BLOCK_BYTES = 1 << 22
 _SPARE_CELLS = 5_000_000
 # A cell that is only formatted is never loaded, so it does not count.
-_FILLED_CELL = r' r="[A-Z]{%s}[0-9]{1,12}"[^>/]*>\s*<[^/]'
+_FILLED_CELL = rb' r="%s"[^>/]*>\s*<[^/]'
+_FILLED_ROW = re.compile(_FILLED_CELL % rb"[A-Z]{1,3}([0-9]{1,12})")
 _ODS_ROW = re.compile(rb"<table:table-row\b([^>]*)>|<table:table |(office:value-type=)")
 _ODS_REPEAT = re.compile(rb'rows-repeated="(\d+)"')
+_SCANS_LOCK = threading.Lock()
 
 
 def check(name: str, what: str, count: int, most: int) -> None:
@@ -37,7 +41,30 @@ def check_lines(data: bytes, name: str) -> None:
         check(name, "rows", max(data.count(b"\n"), data.count(b"\r")), MAX_ROWS)
 
 
+@dataclass
+class _Scan:
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    passed: bool = False
+
+
+@lru_cache(maxsize=256)
+def _scan_of(digest: bytes) -> _Scan:
+    return _Scan()
+
+
 def check_workbook(data: bytes, name: str) -> None:
+    """A workbook often holds several inspections, so one that has passed is not scanned again."""
+    digest = hashlib.blake2b(data).digest()
+    # Unguarded, lru_cache may give two threads that miss together a scan each.
+    with _SCANS_LOCK:
+        scan = _scan_of(digest)
+    with scan.lock:
+        if not scan.passed:
+            _check_members(data, name)
+            scan.passed = True
+
+
+def _check_members(data: bytes, name: str) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         check(name, "bytes when unpacked", sum(m.file_size for m in members), MAX_UNPACKED_BYTES)
@@ -61,15 +88,15 @@ def _blocks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes
 def _check_sheet(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> None:
     rows, columns = 0, len(ascii_uppercase)
     for block in _blocks(archive, member):
-        filled = max(block.rfind(b"<v>"), block.rfind(b":v>"), block.rfind(b"is>"), 0)
-        last = _places(block[max(filled - 20_000, 0) : filled + 3], "1,3").str.strip_chars_start(
-            ascii_uppercase
-        )
+        filled = 0
+        for tag in (b"<v>", b":v>", b"is>"):
+            filled = max(filled, block.rfind(tag, filled))
+        last = _FILLED_ROW.findall(block, max(filled - 20_000, 0), filled + 3)
         rows = max([rows, *map(int, last)])
-        columns = max(columns, _last_column(block, "3"))
+        columns = max(columns, _last_column(block, 3))
     # Columns up to ZZ matter only on a long sheet, and are slower to look for.
     if rows * 702 > _SPARE_CELLS:
-        columns = max(columns, *(_last_column(block, "2") for block in _blocks(archive, member)))
+        columns = max(columns, *(_last_column(block, 2) for block in _blocks(archive, member)))
     check(name, "rows", rows, MAX_ROWS)
     check(name, "columns", columns, MAX_COLUMNS)
     check(name, "cells in one sheet", rows * columns, MAX_SHEET_CELLS)
@@ -80,15 +107,11 @@ def _check_sheet(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -
         )
 
 
-def _places(block: bytes, letters: str) -> pl.Series:
-    """References, such as AB12, of the filled cells whose column has so many letters."""
-    found = pl.Series([block.decode(errors="replace")]).str.extract_all(_FILLED_CELL % letters)
-    return found.explode().drop_nulls().str.slice(4).str.split_exact('"', 1).struct[0]
-
-
-def _last_column(block: bytes, letters: str) -> int:
-    last = max(_places(block, letters).str.strip_chars_end(digits).unique(), default="")
-    return sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(last)))
+def _last_column(block: bytes, letters: int) -> int:
+    """The number of the last filled column among those with so many letters."""
+    found = re.findall(_FILLED_CELL % (b"(%s)[0-9]{1,12}" % (b"[A-Z]" * letters)), block)
+    last = max(found, default=b"")
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last)))
 
 
 def _check_ods(blocks: Iterator[bytes], name: str) -> None:
