@@ -291,3 +291,16 @@ def test_a_register_as_a_plant_keeps_it(tmp_path):
     found = table(tmp_path, read_piping, rows)
     assert found.rows.select("id", "medium", "hazard_class").rows() == [("L-7", "crude", 2)]
     assert warned(found, "'Heat [C]'")
+
+
+def test_a_wall_change_within_a_joint_overrides_the_wall_of_its_weld(tmp_path):
+    table = [
+        ["distance [m]", "type", "wall [mm]", "depth [%]"],
+        [0, "Girth weld", 12.7, ""],
+        [2, "Metal loss", "", 20],
+        [5, "Wall thickness change", 9.5, ""],
+        [8, "Metal loss", "", 30],
+        [12, "Girth weld", 11.1, ""],
+        [14, "Metal loss", "", 40],
+    ]
+    assert corrosion(read(tmp_path, table), "wall_mm") == [12.7, 9.5, 11.1]

@@ -116,6 +116,7 @@ def inherited(name: str) -> pl.Expr:
     not_fitting = pl.when(~pl.col("is_fitting")).then(own)
     of_start = pl.when(in_joint).then(pl.when("starts").then(own).min().over("weld_m"))
     of_pipe = pl.when(pl.col("kind").is_in(["weld", "other"])).then(not_fitting).forward_fill()
+    # The joint's start speaks only until a wall change further along the same joint.
     changed = pl.when(pl.col("may_start_joint") | pl.col("starts")).then(own).forward_fill()
     of_joint = pl.when(in_joint).then(not_fitting.min().over("weld_m"))
     return pl.coalesce(own, pl.when(of_start == changed).then(of_start), of_pipe, of_joint)
@@ -123,6 +124,8 @@ def inherited(name: str) -> pl.Expr:
 
 def _merged(known: pl.DataFrame, extra: pl.DataFrame) -> pl.DataFrame:
     known = known.sort("distance_m")
+    if extra.is_empty():
+        return known
     near = extra.sort("distance_m").join_asof(
         known.select("distance_m", seen=True),
         on="distance_m",
