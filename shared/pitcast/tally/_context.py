@@ -22,6 +22,24 @@ _SIDE = (
 
 def with_repairs(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     """A defect is under a repair only if all of it is. A bare "repaired" yields to the span."""
+    if rows["repair"].count():
+        rows = _under_repairs(sheet, rows)
+    matters = rows["kind"].is_in(["corrosion", "repair"])
+    sheet.warn_rows(
+        matters & rows["unsure_repair"] & rows["repair"].is_null(),
+        "A repair is mentioned but not plainly stated, so it is not counted",
+        rows["source_row"],
+    )
+    for state in ("repaired", "recoated"):
+        marked = rows["source_row"].filter(
+            (rows["kind"] == "corrosion") & (rows["repair"] == state)
+        )
+        if len(marked):
+            sheet.notes.append(f"Corrosion read as {state} ({rows_named(marked)}).")
+    return rows
+
+
+def _under_repairs(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     marks = rows.filter(
         pl.col("kind") == "repair", pl.col("repair").is_in(["reinforced", "recoated"])
     )
@@ -67,20 +85,7 @@ def with_repairs(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     found = pl.coalesce(
         under["reinforced"], said.replace("repaired", None), under["recoated"], said
     )
-    rows = rows.with_columns(repair=found.replace("reinforced", "repaired"))
-    matters = rows["kind"].is_in(["corrosion", "repair"])
-    sheet.warn_rows(
-        matters & rows["unsure_repair"] & rows["repair"].is_null(),
-        "A repair is mentioned but not plainly stated, so it is not counted",
-        rows["source_row"],
-    )
-    for state in ("repaired", "recoated"):
-        marked = rows["source_row"].filter(
-            (rows["kind"] == "corrosion") & (rows["repair"] == state)
-        )
-        if len(marked):
-            sheet.notes.append(f"Corrosion read as {state} ({rows_named(marked)}).")
-    return rows
+    return rows.with_columns(repair=found.replace("reinforced", "repaired"))
 
 
 def with_dents(rows: pl.DataFrame) -> pl.DataFrame:

@@ -1,11 +1,13 @@
 """What each row is, from the words in its type and its comment."""
 
+from functools import cache
+
 import polars as pl
 
 from pitcast.errors import InputError
 from pitcast.tally._headers import parse_header
 from pitcast.tally._options import KINDS
-from pitcast.tally._sheet import Sheet, by_value, folded
+from pitcast.tally._sheet import Sheet, by_value, folded, looked_up
 from pitcast.tally._vocabulary import pattern, words
 from pitcast.text import suggestion
 
@@ -30,7 +32,7 @@ _REPAIR_KEYS = ("notes.reinforced", "notes.recoated", "notes.repaired")
 def read_events(sheet: Sheet) -> pl.DataFrame:
     """`kind` is null where no word is known. The other columns hold what the words add."""
     event, comment = sheet.joined_text("type"), sheet.joined_text("comment")
-    typed, noted = (_meanings(sheet, text) for text in (event, comment))
+    typed, noted = _meanings(sheet, event, comment)
     # A comment can only take a row out of corrosion by a plain statement: "Mill Creek" is none.
     loosely = (noted["kind"] == "manufacturing") & ~noted["plainly_made"] & ~noted["overridden"]
     noted = noted.with_columns(
@@ -65,14 +67,36 @@ def read_events(sheet: Sheet) -> pl.DataFrame:
     )
 
 
-def _meanings(sheet: Sheet, text: pl.Series) -> pl.DataFrame:
-    if text.is_null().all():
-        return _meanings_of(sheet, text.head(1)).select(pl.all().gather(pl.repeat(0, len(text))))
-    return _meanings_of(sheet, text)
+def _meanings(sheet: Sheet, *texts: pl.Series) -> list[pl.DataFrame]:
+    """What each cell says. The patterns cost more to compile than to use, so the distinct values of
+    all the columns go through them together."""
+    overrides = _overrides(sheet)
+    override = pl.lit(None, pl.String)
+    if overrides:
+        override = pl.coalesce(
+            pl.col("whole", "code").replace_strict(overrides, default=None, return_dtype=pl.String)
+        )
+    distinct = pl.concat([text.unique() if text.count() else text.head(1) for text in texts])
+    known = (
+        distinct.unique()
+        .to_frame("text")
+        .with_columns(
+            whole=folded(pl.col("text")),
+            # In "code / comment", the code decides if it can.
+            code=folded(pl.col("text").str.replace(r"(?s)\s/.*|[;(].*", "")),
+        )
+    )
+    known = known.with_columns(override=override)
+    for step in _steps():
+        known = known.with_columns(**step)
+    known = known.select("text", *_steps()[-1])
+    return [looked_up(text, known) for text in texts]
 
 
-def _meanings_of(sheet: Sheet, text: pl.Series) -> pl.DataFrame:
-    frame = text.to_frame("text")
+@cache
+def _steps() -> tuple[dict[str, pl.Expr], ...]:
+    """From `whole`, `code` and `override` to the meanings, which are the last step's columns."""
+    override = pl.col("override")
     whole, code = pl.col("whole"), pl.col("code")
 
     def has(key: str) -> pl.Expr:
@@ -84,49 +108,35 @@ def _meanings_of(sheet: Sheet, text: pl.Series) -> pl.DataFrame:
 
     doubted = whole.str.contains(words("notes.doubt") + r"|\?").fill_null(False)
     plain_repair = only(whole, "notes.beside_repair", *_REPAIR_KEYS, "notes.start", "notes.end")
-    override = pl.coalesce(
-        part.replace_strict(_overrides(sheet), default=None, return_dtype=pl.String)
-        for part in (whole, code)
-    )
-    known = (
-        frame.unique()
-        .with_columns(
-            whole=folded(pl.col("text")),
-            # In "code / comment", the code decides if it can.
-            code=folded(pl.col("text").str.replace(r"(?s)\s/.*|[;(].*", "")),
-        )
-        .with_columns(affirmed=_affirmed(whole), repair_word=_repair_words(whole))
-        .with_columns(kind=_kinds(_affirmed(code), pl.col("affirmed")))
-        .select(
-            "text",
-            kind=pl.coalesce(override, "kind"),
-            overridden=override.is_not_null(),
-            plainly_made=(
+    return (
+        {"affirmed": _affirmed(whole), "repair_word": _repair_words(whole)},
+        {"kind": _kinds(_affirmed(code), pl.col("affirmed"))},
+        {
+            "kind": pl.coalesce(override, "kind"),
+            "overridden": override.is_not_null(),
+            "plainly_made": (
                 code.str.contains(words("events.manufacturing"))
                 & only(code, "events.manufacturing", "notes.beside_manufacturing")
                 & ~doubted
             ).fill_null(False),
-            cluster=code.str.contains(words("events.cluster")).fill_null(False),
-            edge=pl.when(has("notes.start"))
+            "cluster": code.str.contains(words("events.cluster")).fill_null(False),
+            "edge": pl.when(has("notes.start"))
             .then(pl.lit("start"))
             .when(has("notes.end"))
             .then(pl.lit("end")),
-            repair=pl.when(plain_repair | (override == "repair")).then("repair_word"),
-            names_repair=pl.col("repair_word").is_not_null(),
-            doubted=doubted & override.ne_missing("repair"),
-            surface=pl.when(has("notes.external"))
+            "repair": pl.when(plain_repair | (override == "repair")).then("repair_word"),
+            "names_repair": pl.col("repair_word").is_not_null(),
+            "doubted": doubted & override.ne_missing("repair"),
+            "surface": pl.when(has("notes.external"))
             .then(pl.lit("external"))
             .when(has("notes.internal"))
             .then(pl.lit("internal")),
-            on_girth_weld=has("notes.on_girth_weld"),
-            on_seam=has("notes.on_seam"),
-            says_dent=has("events.dent"),
-            says_loss=has("events.corrosion"),
-            says_crack=has("events.crack") | has("events.damage"),
-        )
-    )
-    return frame.join(known, on="text", how="left", nulls_equal=True, maintain_order="left").drop(
-        "text"
+            "on_girth_weld": has("notes.on_girth_weld"),
+            "on_seam": has("notes.on_seam"),
+            "says_dent": has("events.dent"),
+            "says_loss": has("events.corrosion"),
+            "says_crack": has("events.crack") | has("events.damage"),
+        },
     )
 
 
@@ -136,9 +146,11 @@ def _overrides(sheet: Sheet) -> dict[str, str]:
             raise InputError(
                 f"{sheet.label}: the event {word!r} has no kind {kind!r}. {suggestion(kind, KINDS)}"
             )
+    if not sheet.options.events:
+        return {}
     given = pl.DataFrame({"word": list(sheet.options.events)}, schema={"word": pl.String})
     keys = given.select(folded(pl.col("word")))["word"]
-    return {"\0": "other", **dict(zip(keys, sheet.options.events.values(), strict=True))}
+    return dict(zip(keys, sheet.options.events.values(), strict=True))
 
 
 def _affirmed(text: pl.Expr) -> pl.Expr:
@@ -196,7 +208,7 @@ def _repair(sheet: Sheet, typed: pl.DataFrame, noted: pl.DataFrame) -> pl.Series
     stated = sheet.text("repair")
     if stated.is_not_null().any():
         yes = stated.str.contains(rf"(?i)^{pattern('cells.yes')}$").fill_null(False)
-        said.append(_meanings_of(sheet, stated.set(yes, "repaired")))
+        said += _meanings(sheet, stated.set(yes, "repaired"))
     # "Sleeve start" with the comment "removed" is no repair.
     sure = [each["repair"].set(each["doubted"], None) for each in said]
     sure[0] = sure[0].set(noted["doubted"], None)

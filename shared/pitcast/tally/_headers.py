@@ -32,6 +32,7 @@ class Header:
     unit: str | None
 
 
+@lru_cache(maxsize=4096)
 def unit_named(text: str) -> str | None:
     """The unit that `text` spells, and nothing more."""
     bare = _fold(text).strip("[](){} ")
@@ -62,6 +63,7 @@ def parse_header(text: str) -> Header:
     return Header(words, unit)
 
 
+@lru_cache(maxsize=16384)
 def rank(table: str, meaning: str, header: Header) -> int | None:
     """How surely `header` names `meaning`, from `LOOSE` to `BEST`."""
     bare = " ".join(compiled(f"{table}.filler", whole_words=True).sub("", header.words).split())
@@ -70,9 +72,9 @@ def rank(table: str, meaning: str, header: Header) -> int | None:
         if known.fullmatch(bare or header.words):
             return level
     plain = bare.replace("metal loss", "")
-    hinted = compiled(f"{table}.{meaning}.has", whole_words=True).search(plain)
-    decoy = compiled(f"{table}.decoys", whole_words=True).search(plain)
-    return LOOSE if hinted and not decoy else None
+    if not compiled(f"{table}.{meaning}.has", whole_words=True).search(plain):
+        return None
+    return None if compiled(f"{table}.decoys", whole_words=True).search(plain) else LOOSE
 
 
 def _fold(text: str) -> str:

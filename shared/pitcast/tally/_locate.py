@@ -9,6 +9,8 @@ from functools import cache
 from importlib import resources
 from typing import Any
 
+import polars as pl
+
 from pitcast.errors import InputError
 from pitcast.inputs import InputFile
 from pitcast.tally._grid import Grid, grids
@@ -18,6 +20,7 @@ from pitcast.tally._vocabulary import compiled
 from pitcast.text import listed, suggestion
 
 CHOSEN = BEST + 1
+_NUMBER = re.compile(r"\s*-?\d[\d\s.,:]*")
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,10 @@ class Located:
     def missing(self, kind: TableKind) -> list[str]:
         present = {column.meaning for column in self.columns}
         return [choices[0] for choices in kind.required if present.isdisjoint(choices)]
+
+    def without_cells(self) -> "Located":
+        """The same, but no longer keeping the file in memory."""
+        return replace(self, grid=replace(self.grid, load=lambda _: pl.DataFrame()))
 
 
 def locate(file: InputFile, kind: TableKind, options: ReadOptions) -> Located:
@@ -98,7 +105,7 @@ def best_row(grid: Grid, kind: TableKind, options: ReadOptions) -> Located:
     rows = [options.header_row - 1] if options.header_row else range(len(grid.head))
     best: tuple[tuple[float, int], Located] | None = None
     for row in rows:
-        numbers = sum(map(_is_number, grid.head[row]))
+        numbers = sum(map(_is_number, filter(None, grid.head[row])))
         if best and numbers > 1:
             continue
         tried = [(_read_row(grid, row, grid.head[row], kind, options), 0.0)]
@@ -202,7 +209,7 @@ def _same(wanted: str, header: str) -> bool:
 
 
 def _is_number(cell: str) -> bool:
-    return re.fullmatch(r"\s*-?\d[\d\s.,:]*", cell) is not None
+    return _NUMBER.fullmatch(cell) is not None
 
 
 def _layout(headers: list[str]) -> dict[str, Any]:

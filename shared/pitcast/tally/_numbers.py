@@ -1,11 +1,13 @@
 """Numbers as people write them: decimal commas, thousands separators, stations, `<10`."""
 
+import re
 from collections.abc import Iterable
 
 import polars as pl
 
 _PARTS = r"^(?P<sign>[<>≤≥]=?|±|\+/-)?(?P<digits>[-+]?[\d.,+]*\d\.?(?:[eE][-+]?\d+)?)(?P<unit>\D*)$"
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_PLAIN_DECIMAL = re.compile(r"[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
 _WRITTEN_WITH = {
     ".": (
         r"^[-+]?(?:(?:[1-9]\d{0,2}(?:,\d{3})+|\d*|\d+\+\d+)\.\d*(?:[eE][-+]?\d+)?|[1-9]\d{0,2}(?:,\d{3}){2,})$"
@@ -26,10 +28,11 @@ def decimal_marks(columns: Iterable[pl.Series]) -> set[str]:
     marks = set()
     for text in columns:
         marked = text.filter(text.str.contains_any([".", ","]))
+        # A sample nearly always settles it; only a column that might be fooled is read whole.
+        parts = (marked.head(1000), marked.filter(marked.str.contains(",", literal=True)))
         for mark, shape in _WRITTEN_WITH.items():
-            # A sample nearly always settles it; only a column that might be fooled is read whole.
-            for part in (marked.head(1000), marked.filter(marked.str.contains(",", literal=True))):
-                if not part.str.contains(mark, literal=True).any():
+            for part in parts:
+                if part.is_empty() or not part.str.contains(mark, literal=True).any():
                     continue
                 digits = _split(part)["digits"]
                 if (digits.str.contains(shape) & ~digits.str.contains(_EITHER)).any():
@@ -38,20 +41,25 @@ def decimal_marks(columns: Iterable[pl.Series]) -> set[str]:
     return marks
 
 
+def plain_numbers(text: pl.Series) -> pl.Series | None:
+    """The values if every cell is a bare number, and its point is taken as the decimal mark."""
+    values = text.cast(pl.Float64, strict=False).alias("value")
+    if values.null_count() > text.null_count():
+        return None
+    finite = values.is_finite()
+    return values if finite.all() else values.set(~finite, None)
+
+
+def shows_decimal_point(text: pl.Series) -> bool:
+    """Whether one of the first cells proves it, which spares most columns a full search."""
+    return any(cell and _PLAIN_DECIMAL.fullmatch(cell) for cell in text.head(100).to_list())
+
+
 def parse_numbers(text: pl.Series, decimal: str | None, *, stored: bool = False) -> pl.DataFrame:
     """`value`, its `sign` (such as `<`), its `unit`, and whether it was `ambiguous`.
 
     `decimal` settles values such as `1,234`. In a workbook (`stored`), a point is always decimal.
     """
-    quick = text.cast(pl.Float64, strict=False)
-    if quick.null_count() == text.null_count() and (stored or decimal != ","):
-        nothing = pl.lit(None, pl.String)
-        return quick.to_frame("value").select(
-            pl.when(pl.col("value").is_finite()).then("value").alias("value"),
-            sign=nothing,
-            unit=nothing,
-            ambiguous=False,
-        )
     digits = pl.col("digits")
     either, comma = digits.str.contains(_EITHER), digits.str.contains(",", literal=True)
     as_point = digits.str.replace_all(",", "", literal=True)

@@ -105,6 +105,8 @@ def read_tally(
     headers = [header.lower() for header in located.headers]
     code_index: tuple[int, ...] = (headers.index(coded["column"].lower()),) if coded else ()
     sheet = Sheet(located, also=code_index)
+    # Lets go of the file's bytes.
+    located = sheet.located
     depth_columns = _depth.depth_columns(sheet, SIZE_MM)
     rows = _identified(sheet, depth_columns)
     unrecognised = _unrecognised(sheet, rows)
@@ -249,6 +251,8 @@ def _measured(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     rows = _with_grades(sheet, rows).with_columns(pl.col(*_PLAUSIBLE).round(6))
     for name, (meaning, least, most, unit) in _PLAUSIBLE.items():
         odd = ~rows[name].is_between(least, most)
+        if not odd.any():
+            continue
         # Fittings and welds often carry a zero for "not given".
         matters = loss if least == 0 else loss | (of_pipe & (rows[name] != 0))
         sheet.problem(

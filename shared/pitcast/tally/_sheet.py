@@ -9,7 +9,7 @@ import polars as pl
 from pitcast.errors import InputError
 from pitcast.tally._headers import EXACT, LOOSE, parse_header, unit_named
 from pitcast.tally._locate import CHOSEN, Column, Located
-from pitcast.tally._numbers import decimal_marks, parse_numbers
+from pitcast.tally._numbers import decimal_marks, parse_numbers, plain_numbers, shows_decimal_point
 from pitcast.tally._vocabulary import compiled, pattern, words
 from pitcast.text import listed, rows_named
 
@@ -35,18 +35,24 @@ def folded(text: pl.Expr) -> pl.Expr:
 
 def by_value(text: pl.Series, **columns: pl.Expr) -> pl.DataFrame:
     """Evaluate expressions of `text` once for each distinct value, since few values recur."""
-    frame = text.to_frame("text")
-    known = frame.unique().with_columns(**columns)
-    return frame.join(known, on="text", how="left", nulls_equal=True, maintain_order="left").drop(
-        "text"
-    )
+    return looked_up(text, text.unique().to_frame("text").with_columns(**columns))
+
+
+def looked_up(text: pl.Series, known: pl.DataFrame) -> pl.DataFrame:
+    """For each cell, the other columns of the row of `known` that has it as its `text`."""
+    if not text.count():
+        row = known.filter(pl.col("text").is_null())
+        return row.drop("text").select(pl.all().gather(pl.repeat(0, len(text))))
+    cells = text.to_frame("text")
+    found = cells.join(known, on="text", how="left", nulls_equal=True, maintain_order="left")
+    return found.drop("text")
 
 
 class Sheet:
     """Cells are trimmed, and words for nothing are null. Blank rows are left out."""
 
     def __init__(self, located: Located, also: tuple[int, ...] = ()) -> None:
-        self.located = located
+        self.located = located.without_cells()
         self.label = located.grid.label
         self.options = located.options
         self.notes: list[str] = []
@@ -58,6 +64,7 @@ class Sheet:
             )
         self.used: dict[str, list[Column]] = {}
         self._texts: dict[str, pl.Series] = {}
+        self._nothing: dict[pl.DataType, pl.Series] = {}
         self._problems: list[pl.DataFrame] = []
         width = max(index + 1 for index, header in enumerate(located.headers) if header)
         spare = {len(located.headers)} if located.grid.is_text else set()
@@ -90,13 +97,13 @@ class Sheet:
     def text_of(self, key: str) -> pl.Series:
         if key not in self._texts:
             cells = self.cells[key]
-            blank = cells.str.contains(rf"(?i)^{pattern('cells.nothing')}?$").fill_null(False)
+            blank = cells.str.contains(rf"(?i)^{pattern('cells.nothing')}?$")
             self._texts[key] = cells.set(blank, None) if blank.any() else cells
         return self._texts[key]
 
     def release_cells(self) -> None:
         """Free the text of a large file once its values are read."""
-        self.cells, self._texts = self.cells.clear(), {}
+        self.cells, self._texts, self._nothing = self.cells.clear(), {}, {}
 
     def candidates(self, meaning: str) -> list[Column]:
         """The columns that best fit a meaning. An empty one yields to one with values."""
@@ -149,22 +156,43 @@ class Sheet:
         return joined.replace("", None)
 
     def nothing(self, dtype: pl.DataType) -> pl.Series:
-        return pl.Series(dtype=dtype).extend_constant(None, len(self.rows))
+        if dtype not in self._nothing:
+            self._nothing[dtype] = pl.repeat(None, len(self.rows), dtype=dtype, eager=True)
+        return self._nothing[dtype]
 
     def numbers(self, column: Column, matter: pl.Series | None = None) -> pl.DataFrame:
         """Parse a column. Cells that are no number are problems in the rows that `matter`."""
         text = self.text_of(column.key)
+        plain, stored = plain_numbers(text), not self.located.grid.is_text
         decimal = self.options.decimal
-        if decimal is None and text.str.contains_any([".", ","]).any():
-            own = decimal_marks([text])
-            marks = own or self._file_marks
-            decimal = next(iter(marks)) if len(marks) == 1 else None
-            if decimal and not own and text.str.contains(r"\d,\d{3}\b").any():
-                note = (
-                    f"{column.header!r} is read with {decimal!r} as the decimal mark, like the "
-                    "other columns."
-                )
-                self.notes += [note] * (note not in self.notes)
+        if decimal is None and (plain is None or not (stored or shows_decimal_point(text))):
+            decimal = self._decimal_mark(column, text)
+        if plain is not None and (stored or decimal != ","):
+            nothing = self.nothing(pl.String())
+            parsed = pl.DataFrame({"value": plain, "sign": nothing, "unit": nothing})
+        else:
+            parsed = self._spelt_numbers(column, text, decimal)
+        if matter is not None and parsed["value"].count() < text.count():
+            self.problem(
+                matter & text.is_not_null() & parsed["value"].is_null(), column, "is not a number"
+            )
+        return parsed
+
+    def _decimal_mark(self, column: Column, text: pl.Series) -> str | None:
+        if not text.str.contains(r"[.,]").any():
+            return None
+        own = decimal_marks([text])
+        marks = own or self._file_marks
+        decimal = next(iter(marks)) if len(marks) == 1 else None
+        if decimal and not own and text.str.contains(r"\d,\d{3}\b").any():
+            note = (
+                f"{column.header!r} is read with {decimal!r} as the decimal mark, like the other "
+                "columns."
+            )
+            self.notes += [note] * (note not in self.notes)
+        return decimal
+
+    def _spelt_numbers(self, column: Column, text: pl.Series, decimal: str | None) -> pl.DataFrame:
         parsed = parse_numbers(text, decimal, stored=not self.located.grid.is_text)
         if parsed["ambiguous"].any():
             at = parsed["ambiguous"].arg_true()[0]
@@ -188,17 +216,13 @@ class Sheet:
             parsed = parsed.with_columns(
                 pl.when(pl.col("unit").ne_missing("?")).then(pl.col("value", "unit"))
             )
-        if matter is not None:
-            self.problem(
-                matter & text.is_not_null() & parsed["value"].is_null(), column, "is not a number"
-            )
         return parsed
 
     def convert(
         self, column: Column, parsed: pl.DataFrame, factors: Mapping[str, float]
     ) -> pl.Series:
         """Values times the factor of their own unit, or else of the header's."""
-        if parsed["unit"].is_null().all() and column.unit in factors:
+        if not parsed["unit"].count() and column.unit in factors:
             return parsed["value"] * factors[column.unit or ""]
         unit = parsed["unit"].fill_null(column.unit or "?")
         factor = unit.replace_strict(dict(factors), default=None, return_dtype=pl.Float64)
@@ -237,7 +261,6 @@ class Sheet:
         self, where: pl.Series, column: Column | str | None, cause: str, code: str = "bad_value"
     ) -> None:
         """Record a reason to set rows aside. A `bad_value` is one that cannot be right."""
-        where = where.fill_null(False)
         if not where.any():
             return
         if isinstance(column, str):
@@ -257,12 +280,14 @@ class Sheet:
 
     def problems(self) -> pl.DataFrame:
         """The first reason found for each row."""
-        found = pl.concat([pl.DataFrame(schema=_PROBLEM_SCHEMA), *self._problems])
+        if not self._problems:
+            return pl.DataFrame(schema=_PROBLEM_SCHEMA)
+        found = pl.concat(self._problems)
         return found.unique("source_row", keep="first", maintain_order=True).sort("source_row")
 
     def warn_rows(self, where: pl.Series, what: str, rows: pl.Series | None = None) -> None:
-        found = (self.rows if rows is None else rows).filter(where.fill_null(False))
-        if len(found):
+        if where.any():
+            found = (self.rows if rows is None else rows).filter(where)
             self.warnings.append(f"{what} ({rows_named(found)}).")
 
     def warn_unused(self, hint: str | None, advice: str) -> bool:
@@ -290,6 +315,8 @@ class Sheet:
 
     def ignore(self, is_text: pl.Series, cause: str) -> None:
         """Set text rows aside, unless one is a second header that changes a unit."""
+        if not is_text.any():
+            return
         self.problem(is_text, None, cause, "text")
         texts = self.cells.filter(is_text).head(1000)
         for column in self.located.columns:

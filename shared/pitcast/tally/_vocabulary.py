@@ -25,6 +25,7 @@ def _patterns() -> dict[str, list[str]]:
     return dict(merged)
 
 
+@cache
 def pattern(key: str) -> str:
     """One regular expression, valid in Python and in polars, for all languages' entries."""
     joined = "|".join(_patterns().get(key, [r"\b\B"]))

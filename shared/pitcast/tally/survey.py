@@ -52,13 +52,7 @@ def survey(
                 else kind or "tally"
             )
             # Without its cells, so that only one sheet at a time is in memory.
-            found.append(
-                (
-                    scores[best],
-                    best,
-                    replace(tried[best], grid=replace(grid, load=lambda _: pl.DataFrame())),
-                )
-            )
+            found.append((scores[best], best, tried[best].without_cells()))
     if not found:
         raise InputError(f"{file.name}: is empty.")
     likely = [each for each in found if each[0] > 2] or [
