@@ -39,7 +39,6 @@ _PLAUSIBLE = {
     "maop_mpa": ("maop", 0.01, 100.0, "MPa"),
     "diameter_mm": ("diameter", 20.0, 3000.0, "mm"),
 }
-DENT_WITH_LOSS = "is a dent with metal loss, which needs its own assessment"
 _NAME_THE_WALL = (
     "The pipeline's wall_thickness is used throughout. If the tally gives the wall, "
     'set columns = { wall = "..." }.'
@@ -305,7 +304,7 @@ def _with_depth(sheet: Sheet, rows: pl.DataFrame, depth_columns: list[Column]) -
         (
             (kind == "dent") & rows["says_loss"] & open_row,
             "dent_with_loss",
-            DENT_WITH_LOSS,
+            "is a dent with metal loss, which needs its own assessment",
         ),
         (
             kind.is_in(["crack", "damage"]) & open_row,
