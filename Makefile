@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint pins
+.PHONY: demo test lint docs pins
 
 demo: .venv/installed
 	$(BIN)/pitcast analyze examples/line/line.toml --out results --service
@@ -14,6 +14,9 @@ lint: .venv/installed-for-tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed
+	$(BIN)/python -m infra.reference
 
 # Needs uv. The pins carry no registry address.
 pins:

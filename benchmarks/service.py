@@ -1,7 +1,7 @@
 """Whole jobs, through the service.
 
-python -m benchmarks.service line MANIFEST    a cold `pitcast analyze`, and a running service
-python -m benchmarks.service scale [DEFECTS]  a large simulated line in the deployed mode
+python -m benchmarks.service line MANIFEST    `pitcast analyze`, and a running service
+python -m benchmarks.service scale [DEFECTS]  a large simulated line, deployed and in process
 """
 
 import json
@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from pitcast import analyze
 from pitcast.simulate import simulate_line
 from tests.support.servers import Postgres, Redis, until
 from tests.support.services import Deployment, Service, family, pitcast
@@ -45,11 +46,12 @@ def print_stages(service, skip_lines=0):
 
 
 def line(folder, manifest):
-    def cold():
-        done = pitcast("analyze", manifest, "--out", folder / "out")
-        done.check_returncode()
+    def cold(*flags):
+        pitcast("analyze", manifest, "--out", folder / "out", *flags).check_returncode()
 
-    print(f"cold start: {statistics.median(timed(cold) for _ in range(5)):.2f} s (median of 5)")
+    for flags in ((), ("--service",)):
+        seconds = statistics.median(timed(lambda flags=flags: cold(*flags)) for _ in range(5))
+        print(" ".join(["pitcast analyze", *flags]) + f": {seconds:.2f} s (median of 5)")
     with Service(folder) as service:
         service.serve()
         runs = [job_seconds(service, manifest) for _ in range(8)]
@@ -152,6 +154,11 @@ def scale(folder, defects="1000000"):
     finally:
         broker.stop()
         postgres.remove()
+    started = time.perf_counter()
+    result = analyze(large)
+    print(f"in process: {time.perf_counter() - started:.1f} s")
+    print(f"saving all results: {timed(lambda: result.save(folder / 'saved')):.1f} s")
+    print(f"this process: {peak_bytes(psutil.Process()) / 2**30:.2f} GiB")
 
 
 if __name__ == "__main__":

@@ -12,8 +12,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from pitcast._catalog import ANALYSES
-from pitcast._manifest import model
+from infra import reference
+from pitcast.catalog import GRAPH
 from pitcast.service.settings import Settings
 from tests.conftest import ROOT, unavailable
 from tests.support.services import clean_environment
@@ -75,6 +75,12 @@ def test_the_tutorial(shell, tmp_path):
     assert all((tmp_path / out / f"{out}.csv").is_file() for out in ("thickness", "piping"))
 
 
+def test_the_librarys_examples(shell, tmp_path):
+    printed = shell("\n".join(code for _, code in blocks("docs/library.md")), sys.executable)
+    assert printed.split()[:2] == ["not_fit", "immediate"]
+    assert (tmp_path / "results" / "report.html").is_file()
+
+
 def test_the_apis_examples(shell, service, tmp_path):
     printed = [
         shell(
@@ -110,27 +116,16 @@ def test_every_link_leads_somewhere():
                 assert anchor in slugs, (page, anchor)
 
 
-def test_every_key_and_setting_is_described():
-    sections = (model.Pipeline, model.Inspection, model.Thickness, model.Piping, model.Options)
-    keys = {
-        field.metadata["field"].data_key or field.name
-        for section in sections
-        for field in dataclasses.fields(section)
-    }
-    assert not (keys | set(ANALYSES)) - named(text("docs/manifest.md"))
+def test_every_setting_is_described():
     settings = {f"PITCAST_{field.name.upper()}" for field in dataclasses.fields(Settings)}
     assert not settings - named(text("docs/deployment.md"))
 
 
-def test_every_column_is_in_the_glossary(service, example):
-    client = service.client
-    others = (ROOT / "examples" / kind / f"{kind}.toml" for kind in ("thickness", "piping"))
-    described = {
-        table: named(section)
-        for section in text("docs/glossary.md").split("\n## ")
-        for table in named(section.partition("\n")[0])
-    }
-    assert set(described) == {table for each in ANALYSES.values() for table in each.tables}
-    for job in (example, *(client.wait(client.submit(path)) for path in others)):
-        for table in client.results(job)["tables"]:
-            assert not set(client.table(job, table).columns) - described[table], table
+@pytest.mark.parametrize("page", ["docs/glossary.md", "docs/manifest.md"])
+def test_the_reference_tables_are_those_of_the_declarations(page):
+    assert text(page) == reference.current(text(page)), "run 'make docs'"
+
+
+def test_every_section_of_the_manifest_has_its_table():
+    blocks = set(re.findall(r"<!-- generated: (\w+)", text("docs/manifest.md")))
+    assert blocks >= {field.name for field in dataclasses.fields(GRAPH.form.model)}

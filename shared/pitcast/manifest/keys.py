@@ -115,17 +115,19 @@ def _bounded(
 
 
 def length_mm(least: float, most: float, example: str) -> Field:
-    return Parsed(_bounded(parse_length_mm, least, most, "mm"), example)
+    return Parsed(_bounded(parse_length_mm, least, most, "mm"), example, stored_in="mm")
 
 
 def length_m(least: float, most: float, example: str) -> Field:
     return Parsed(
-        _bounded(lambda written: parse_length_mm(written) / 1e3, least, most, "m"), example
+        _bounded(lambda written: parse_length_mm(written) / 1e3, least, most, "m"),
+        example,
+        stored_in="m",
     )
 
 
 def pressure_mpa(least: float, most: float, example: str) -> Field:
-    return Parsed(_bounded(parse_pressure_mpa, least, most, "MPa"), example)
+    return Parsed(_bounded(parse_pressure_mpa, least, most, "MPa"), example, stored_in="MPa")
 
 
 def _percent(written: str) -> float:
@@ -136,7 +138,7 @@ def _percent(written: str) -> float:
 
 
 def percent(least: float, most: float, example: str) -> Field:
-    return Parsed(_bounded(_percent, least, most, "%"), example)
+    return Parsed(_bounded(_percent, least, most, "%"), example, stored_in="%")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -203,10 +205,11 @@ def several(item: Field, most: int) -> Field:
     )
 
 
-def table(value: Field, most: int = 200) -> Field:
+def table(value: Field, as_toml: str, most: int = 200) -> Field:
     return fields.Dict(
         text("name"),
         value,
+        metadata={"as_toml": as_toml},
         validate=validate.Length(max=most, error="may have at most {max} entries."),
     )
 

@@ -87,9 +87,12 @@ class Source:
         k.whole(1, 100), "The row of the headers, where the reader cannot tell"
     )
     columns: Mapping[str, str] | None = key(
-        k.table(k.text("Tiefe [%]")), 'The header for a meaning, or "none" to ignore it'
+        k.table(k.text("Tiefe [%]"), '{ depth = "Tiefe [%]" }'),
+        'The header for a meaning, or "none" to ignore it',
     )
-    units: Mapping[str, str] | None = key(k.table(k.text("mm")), "The unit of a meaning")
+    units: Mapping[str, str] | None = key(
+        k.table(k.text("mm"), '{ length = "mm" }'), "The unit of a meaning"
+    )
     decimal: str | None = key(
         k.choice((".", ",")), "The decimal mark, where values such as 1,234 leave it open"
     )
@@ -120,7 +123,7 @@ class Inspection(Source):
         name="reporting_threshold",
     )
     events: Mapping[str, str] | None = key(
-        k.table(k.text("corrosion")), "The kind of an event word"
+        k.table(k.text("corrosion"), '{ "Wandverlust" = "corrosion" }'), "The kind of an event word"
     )
     clock: str | None = key(k.choice(CLOCK_FORMS), "How numbers in the clock column are meant")
     joint_length_m: float | None = key(

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-CLOCK_FORMS = ("hh:mm", "hours", "degrees", "h.mm", "day_fraction")
 KINDS = (
     "weld",
     "corrosion",

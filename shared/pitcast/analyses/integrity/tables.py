@@ -9,7 +9,7 @@ DIGS = Table(
     "digs",
     "One row for each excavation, the most urgent first",
     (
-        c.count("dig", "The dig's rank"),
+        c.count("dig", "The number of the dig, the most urgent being 1"),
         c.number("start_m", "Where its defects start, on the latest odometer"),
         c.number("end_m", "Where they end"),
         c.day("due", "The date of its most urgent defect"),
@@ -89,7 +89,7 @@ RESPONDED = Table(
         c.number("growth_log_sd", "The standard deviation of the logarithm of that rate"),
     ),
 )
-DUG = Table("~dug", "", (c.SOURCE_ROW, DIGS["dig"]))
+DUG = Table("~dug", "For a defect that is dug", (c.SOURCE_ROW, DIGS["dig"]))
 MEMBERSHIP = Table(
     "~membership",
     "Each defect's cluster. `allowance_N` is the growth in mm that takes the cluster to limit N",

@@ -26,7 +26,8 @@ class Piping(Source):
         "The features to score; otherwise the paper's that both tables have",
     )
     bins: Mapping[str, Sequence[float]] | None = key(
-        k.table(k.several(k.number(-1e9, 1e9), 50), 50), "The inner bin edges of a feature"
+        k.table(k.several(k.number(-1e9, 1e9), 50), "{ pressure = [1, 2.5] }", 50),
+        "The inner bin edges of a feature",
     )
     thresholds_years: Sequence[float] = key(
         k.several(k.number(0.1, 100), 10), "Residual lives to test", default=(5.0, 6.0, 8.0, 10.0)
