@@ -29,8 +29,13 @@ class _Analyze(click.Command):
             is_file = os.path.lexists(following) or bool(Path(following).suffix)
             return not is_product and (following.startswith("-") or is_file)
 
-        pairs = zip(args, [*args[1:], "-"], strict=False)
-        told = [_EMBEDDED if arg == "--service" and is_bare(then) else arg for arg, then in pairs]
+        options = (each for each in self.params if isinstance(each, click.Option))
+        with_value = {name for each in options if not each.is_flag for name in each.opts}
+        told: list[str] = []
+        is_value = False
+        for arg, then in zip(args, [*args[1:], "-"], strict=False):
+            told.append(_EMBEDDED if arg == "--service" and not is_value and is_bare(then) else arg)
+            is_value = not is_value and told[-1] in with_value
         return super().parse_args(ctx, told)
 
 

@@ -1,7 +1,7 @@
 """Analyse a batch in this process. Use it as `pitcast.analyze`."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -17,6 +17,7 @@ from pitcast.engine.schedule import Plan
 from pitcast.engine.task import job_result
 from pitcast.errors import InputError
 from pitcast.manifest.batch import Batch, described, gathered
+from pitcast.manifest.model import Manifest
 from pitcast.report import REPORT, WORKBOOK, page, plain_text
 from pitcast.report.csv import csv_blocks
 from pitcast.report.folder import Writer, save
@@ -57,6 +58,11 @@ class Result:
         """
         return save(self._found.summary, self._writer, Path(folder), threads=usable_threads())
 
+    def __reduce__(self) -> tuple[object, ...]:
+        found = self._found
+        frames = {name: found.load(name, None) for name in found.tables}
+        return _unpickled, (found.summary, found.manifest, [a.name for a in found.wanted], frames)
+
     def __repr__(self) -> str:
         summary = self._found.summary
         return plain_text.described(summary) if summary["answer"] else f"<{summary['status']}>"
@@ -72,6 +78,16 @@ class Result:
             return lambda file: file.write(workbook_bytes(self._found))
         table = self._found.load(name.removesuffix(".csv"), None)
         return lambda file: file.writelines(csv_blocks([table]))
+
+
+def _unpickled(
+    summary: dict[str, Any], manifest: Manifest, wanted: list[str], frames: dict[str, pl.DataFrame]
+) -> Result:
+    def load(name: str, columns: Sequence[str] | None) -> pl.DataFrame:
+        return frames[name].clone().select(pl.all() if columns is None else columns)
+
+    analyses = [GRAPH.analyses[name] for name in wanted]
+    return Result(JobResult(summary, manifest, analyses, set(frames), load))
 
 
 def analyze(

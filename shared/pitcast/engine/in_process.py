@@ -1,9 +1,11 @@
 """The runner that needs no server, database or child process: tasks are threads, tables frames."""
 
 import os
+import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +35,29 @@ class Progress:
     warnings: list[str]
 
 
+class _OneBlasThread:
+    """As in a worker: it is faster beside other tasks, and sums alike. The setting is the whole
+    process's, so the last of overlapping jobs gives the caller's back."""
+
+    def __init__(self) -> None:
+        self._lock, self._jobs, self._limit = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._jobs:
+                self._limit.enter_context(threadpool_limits(1, "blas"))
+            self._jobs += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._jobs -= 1
+            if not self._jobs:
+                self._limit.close()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
 class LocalJob:
     """A job in memory. `errors` has what made each failed analysis fail."""
 
@@ -53,8 +78,7 @@ class LocalJob:
         waiting: deque[tuple[Stage, int]] = deque()
         running: dict[Future[Outcome], tuple[Stage, int]] = {}
         pool = ThreadPoolExecutor(threads, thread_name_prefix="pitcast")
-        # One BLAS thread, as in a worker: it is faster beside other tasks, and sums alike.
-        with threadpool_limits(1, "blas"):
+        with _ONE_BLAS_THREAD:
             try:
                 while True:
                     for stage, count in self.plan.advance(self._runs, self, without=unasked):

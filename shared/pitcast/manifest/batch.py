@@ -92,8 +92,9 @@ def _without_frames(
             return mark
         if isinstance(value, Mapping):
             return dict(value)
-        # NumPy's numbers and arrays, then dates and paths.
-        return value.tolist() if hasattr(value, "tolist") else str(value)
+        # NumPy's numbers and arrays, then dates and paths. Its `tolist` makes a number of a time.
+        is_number = hasattr(value, "tolist") and type(value).__name__ != "datetime64"
+        return value.tolist() if is_number else str(value)
 
     document = parse_json(json.dumps(manifest, default=as_json).encode(), "manifest")
     for where, section, *keys in form.sources(document):

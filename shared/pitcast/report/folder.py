@@ -3,19 +3,25 @@
 import hashlib
 import json
 import os
-import shutil
 import tempfile
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import IO, Any
+
+from filelock import SoftFileLock, Timeout
 
 from pitcast.errors import NotReplacedError
 from pitcast.report import REPORT, SUMMARY, WORKBOOK
 
 Writer = Callable[[IO[bytes]], object]
+
+# They tell Pitcast's summary from another program's.
+_SUMMARY_KEYS = {"analyses", "answer", "inputs", "parameters", "tables"}
+_LOCK = ".pitcast-saving"
+_LOCK_WAIT_S = 30
 
 
 def file_names(summary: Mapping[str, Any]) -> list[str]:
@@ -27,7 +33,8 @@ def file_names(summary: Mapping[str, Any]) -> list[str]:
 def earlier_files(folder: Path) -> list[str]:
     """What an earlier result left there. No other file is ever removed."""
     try:
-        return [SUMMARY, *file_names(json.loads((folder / SUMMARY).read_bytes()))]
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        return [SUMMARY, *file_names(summary)] if summary.keys() >= _SUMMARY_KEYS else []
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return []
 
@@ -59,9 +66,10 @@ def save(
             for name in names:
                 write(name)
         try:
-            _swap(new, folder, [*names, SUMMARY], summary["inputs"].values())
+            with _alone_in(folder):
+                _swap(new, folder, [*names, SUMMARY], summary["inputs"].values())
         except OSError as error:
-            kept = next(p for n in count(1) if not os.path.lexists(p := folder / f"new-{n}"))
+            kept = _unused(folder, "new")
             new.rename(kept)
             advice = " If it is open in Excel, close it." * isinstance(error, PermissionError)
             raise NotReplacedError(
@@ -73,29 +81,53 @@ def save(
     return [folder / name for name in (SUMMARY, *names)]
 
 
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    # The soft kind, because it works on a network drive and leaves no file behind.
+    try:
+        with SoftFileLock(folder / _LOCK, timeout=_LOCK_WAIT_S):
+            yield
+    except Timeout:
+        why = f"another save is under way. If none is, delete {_LOCK} there"
+        raise OSError(None, why, str(folder)) from None
+
+
+def _unused(folder: Path, stem: str) -> Path:
+    return next(path for n in count(1) if not os.path.lexists(path := folder / f"{stem}-{n}"))
+
+
 def _swap(new: Path, folder: Path, names: list[str], inputs: Collection[Mapping[str, Any]]) -> None:
+    earlier = earlier_files(folder)
     # The summary leaves first and comes last, so it never stands beside another result's files.
-    every = dict.fromkeys([SUMMARY, *earlier_files(folder), *names])
+    every = dict.fromkeys([SUMMARY, *earlier, *names])
     leaving = [folder / name for name in every if os.path.lexists(folder / name)]
     for path in leaving:
         _check_replaceable(path, inputs)
     # If the process is killed half way, the old files are still here.
-    old = Path(tempfile.mkdtemp(prefix="replaced-", dir=folder))
+    old = _unused(folder, "replaced")
     moves = [(path, old / path.name) for path in leaving]
     moves += [(new / name, folder / name) for name in names]
-    done = []
+    begun = []
     try:
+        old.mkdir()
         for source, target in moves:
+            # Noted first: an interrupt may come between the move and the next line.
+            begun.append((source, target))
             source.replace(target)
-            done.append((source, target))
     except BaseException:
-        for source, target in reversed(done):
-            with suppress(OSError):
-                target.replace(source)
+        for source, target in reversed(begun):
+            if not os.path.lexists(source):
+                with suppress(OSError):
+                    target.replace(source)
         with suppress(OSError):
             old.rmdir()
         raise
-    shutil.rmtree(old, ignore_errors=True)
+    # A user's own file that had a table's name stays in that subfolder.
+    for name in earlier:
+        with suppress(OSError):
+            (old / name).unlink()
+    with suppress(OSError):
+        old.rmdir()
 
 
 def _check_replaceable(path: Path, inputs: Collection[Mapping[str, Any]]) -> None:
