@@ -4,7 +4,8 @@ from pitcast.tally._options import ReadOptions
 from pitcast.tally._piping import feature_name as feature_name
 from pitcast.tally._piping import read_piping
 from pitcast.tally._reader import Tally, read_tally
+from pitcast.tally._sections import read_sections as read_sections
 from pitcast.tally._thickness import Table, read_thickness
 
-# `feature_name` is for Pitcast's other packages, and not promised to users.
+# `feature_name` and `read_sections` are for Pitcast's other packages, and not promised to users.
 __all__ = ["ReadOptions", "Table", "Tally", "read_piping", "read_tally", "read_thickness"]

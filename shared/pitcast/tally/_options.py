@@ -24,7 +24,8 @@ class ReadOptions:
 
     `columns` maps a meaning, such as `depth`, to a header, or to `"none"` to ignore it. `units`
     maps a meaning to its unit. `events` maps an event word to its kind. `wall_mm` is used where the
-    file gives no wall.
+    file gives no wall. `box_reference` is the point of a box that its distance gives, `"start"` or
+    `"centre"`. `diameter_mm` is the outside diameter, which sizes and places dents.
     """
 
     sheet: str | None = None
@@ -38,3 +39,5 @@ class ReadOptions:
     date_order: str | None = None
     wall_mm: float | None = None
     joint_length_m: float | None = None
+    box_reference: str = "start"
+    diameter_mm: float | None = None

@@ -1,6 +1,6 @@
 """An in-line inspection tally as one normalised table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
@@ -70,6 +70,8 @@ class Tally:
     set_aside: pl.DataFrame
     reading: dict[str, Any]
     _label: str
+    pipe: pl.DataFrame = field(default_factory=pl.DataFrame)
+    repairs: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     @property
     def label(self) -> str:
@@ -141,7 +143,24 @@ def read_tally(
     )
     counts = dict(rows["kind"].value_counts().sort("kind").rows())
     reading = sheet.describe(rows.height) | {"counts": counts, "unrecognised_events": unrecognised}
-    return Tally(rows, welds, problems.drop("code"), reading, sheet.label)
+    numbers = (
+        *("elevation_m", "depth_tolerance_pct", "vendor_burst_effective_area_mpa"),
+        *("vendor_burst_modified_b31g_mpa", "vendor_burst_b31g_mpa", "vendor_burst_mpa"),
+        *("vendor_safe_pressure_mpa", "vendor_erf"),
+    )
+    rows = rows.with_columns(
+        repair_kind=pl.lit(None, pl.String),
+        is_dent=pl.col("kind") == "dent",
+        has_crack=pl.col("kind").is_in(["crack", "damage"]),
+        dent_depth_pct=pl.lit(None, pl.Float64),
+        at_crossing=False,
+        **dict.fromkeys(numbers, pl.lit(None, pl.Float64)),
+    )
+    pipe = rows.filter(
+        ~pl.col("kind").is_in(["other", "repair"]), pl.col("distance_m").is_not_null()
+    ).select("source_row", "distance_m", "wall_mm", "smys_mpa", "smts_mpa")
+    spans = pl.DataFrame(schema={"start_m": pl.Float64, "end_m": pl.Float64, "repair": pl.String})
+    return Tally(rows, welds, problems.drop("code"), reading, sheet.label, pipe, spans)
 
 
 def _along_line(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame, pl.Series]:
