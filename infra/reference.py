@@ -16,7 +16,8 @@ from pitcast.analyses.features import FEATURES, PARTS
 from pitcast.catalog import GRAPH
 from pitcast.engine.columns import SOURCE_ROW, Column
 from pitcast.manifest.keys import Rows
-from pitcast.manifest.model import Inspection, Pipeline, Source
+from pitcast.manifest.model import Inspection, Pipeline, Section, Source
+from pitcast.methods import criteria
 
 DOCS = Path(__file__).parent.parent / "docs"
 _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -24,10 +25,17 @@ _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL
 
 def current(page: str) -> str:
     """The text of a page with its generated blocks brought up to date."""
-    models = {"pipeline": Pipeline, "source": Source, "inspections": Inspection}
-    models |= {section.name: section.model for section in GRAPH.form.sections}
+    models = {
+        "pipeline": Pipeline,
+        "source": Source,
+        "inspections": Inspection,
+        "sections": Section,
+    }
+    models |= {section.name: section.model for section in GRAPH.form.own_inputs}
     blocks = {name: _keys(model) for name, model in models.items()}
     blocks |= {"options": _keys(GRAPH.form.options_model), "analyses": _analyses()}
+    blocks["gas"] = _criteria(criteria.GAS, criteria.GAS_LIMITS)
+    blocks["liquid"] = _criteria(criteria.LIQUID, criteria.LIQUID_LIMITS)
     blocks["tables"] = "\n".join(_tables())
     return _BLOCK.sub(lambda found: f"{found[1]}\n{blocks[found[2]]}\n{found[3]}", page)
 
@@ -47,20 +55,39 @@ def _analyses() -> str:
     )
 
 
+def _criteria(today: Sequence[criteria.Criterion], limits: Sequence[criteria.Limit]) -> str:
+    rows = [(each.words, each.time.words, each.clause) for each in today]
+    rows += [
+        (
+            each.words,
+            f"then, or in {each.grace.words} if later" if each.grace else "then",
+            each.clause,
+        )
+        for each in limits
+    ]
+    return _table(
+        ("Condition", "Due", "Source"), ((f"{w[0].upper()}{w[1:]}", *rest) for w, *rest in rows)
+    )
+
+
 def _tables() -> Iterator[str]:
     def listing(columns: Iterable[Column]) -> str:
         return _table(("Column", "Meaning"), ((f"`{c.name}`", c.meaning) for c in columns))
 
-    added = {column for part in PARTS for column in part.columns} - {SOURCE_ROW}
+    added = {column: part for part in reversed(PARTS) for column in part.columns}
+    del added[SOURCE_ROW]
     yield f"## `{FEATURES.name}`\n\n{FEATURES.about}.\n"
     yield listing(column for column in FEATURES.columns if column not in added)
     for part in PARTS:
         yield f"{part.about}:\n"
-        yield listing(column for column in part.columns if column in added)
+        yield listing(column for column in part.columns if added.get(column) is part)
+    seen: dict[tuple[Column, ...], str] = {}
     for table in GRAPH.tables.values():
         if table is not FEATURES:
+            twin = seen.get(tuple(table.columns))
             yield f"## `{table.name}`\n\n{table.about}.\n"
-            yield listing(table.columns)
+            yield f"Its columns are those of `{twin}`.\n" if twin else listing(table.columns)
+            seen[tuple(table.columns)] = table.name
 
 
 def _keys(model: type) -> str:

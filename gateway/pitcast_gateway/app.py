@@ -1,6 +1,7 @@
 """The Flask app, and the one place where its parts are wired together."""
 
 from flask import Flask
+from jinja2 import ChoiceLoader, PackageLoader, PrefixLoader
 
 from pitcast.service.broker import Publisher
 from pitcast.service.settings import Settings
@@ -20,6 +21,8 @@ def create_app(settings: Settings) -> Flask:
         MAX_FORM_PARTS=100,
     )
     app.url_map.merge_slashes = False
+    of_report = PrefixLoader({"report": PackageLoader("pitcast.report")})
+    app.jinja_env.loader = ChoiceLoader([app.create_global_jinja_loader(), of_report])
     app.jinja_env.filters["zip"] = zip
     app.json.sort_keys = False  # type: ignore[attr-defined]
     database = Database(settings.database_url, lease_seconds=settings.lease_seconds)

@@ -134,6 +134,7 @@ class Summary(Schema):
             "findings": [],
             "warnings": [],
             "assumptions": [],
+            "doubts": [],
         },
         null=True,
     )
@@ -176,6 +177,12 @@ class Defect(Schema):
         fields.List,
         [{"name": "Relative depth", "formula": "r = d/t", "numbers": "4.7/10", "result": "0.47"}],
         fields.Dict(),
+    )
+    governing = _field(
+        fields.Dict,
+        {"about": "Row 14 is assessed alone.", "steps": [], "profile": [], "stretch": None},
+        about="The calculation behind its response, with the profile of its cluster",
+        null=True,
     )
     years = _field(fields.List, [0, 1], fields.Float())
     growth = _field(fields.Dict, {"best_depth_pct": [47.0, 48.2]}, null=True)

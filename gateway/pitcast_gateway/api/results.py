@@ -1,5 +1,6 @@
 """Summaries, tables, single defects, the report and the workbook."""
 
+import dataclasses
 import json
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,7 +11,8 @@ from werkzeug.exceptions import Conflict, NotFound
 from pitcast.catalog import GRAPH
 from pitcast.report import REPORT_BODY, WORKBOOK, page
 from pitcast.report.csv import csv_blocks
-from pitcast.report.defect import calculation, curves
+from pitcast.report.defect import curves
+from pitcast.report.working import calculation, governing
 from pitcast.service.store import chunks, jobs
 from pitcast.service.store.models import UNFINISHED, AnalysisRun, Job
 from pitcast.service.store.queries import StoredTable
@@ -171,9 +173,9 @@ def report_body(job_id: str) -> str:
 
 
 def described_defect(job_id: str, source_row: int) -> dict[str, Any]:
-    def rows(name: str, column: str) -> list[dict[str, Any]]:
+    def rows(name: str, column: str, value: int = source_row) -> list[dict[str, Any]]:
         found = _table(job_id, name).page(
-            offset=0, limit=500, sort=None, filters=[f"{column}={source_row}"]
+            offset=0, limit=10_000, sort=None, filters=[f"{column}={value}"]
         )
         items: list[dict[str, Any]] = json.loads(found.rows.write_json())
         return items
@@ -185,11 +187,22 @@ def described_defect(job_id: str, source_row: int) -> dict[str, Any]:
             owned(session, Job, job_id).parameters,
             jobs.table_names(session, job_id),
         )
-    given = found[0], result_of(job_id, "ingest")["line"], parameters["options"]
+    feature, line = found[0], result_of(job_id, "ingest")["line"]
+    given = feature, line, parameters["options"]
+    cluster, members = None, []
+    if (number := feature.get("cluster")) and feature.get("governing_erf") is not None:
+        cluster, members = (
+            rows("clusters", "cluster", number)[0],
+            rows("features", "cluster", number),
+        )
+    working = governing(feature, cluster, members, line, parameters)
     return {
-        "feature": found[0],
+        "feature": feature,
         "readings": rows("histories", "latest_row") if "histories" in tables else [],
-        "calculation": calculation(*given, parameters["pipeline"]["design_factor"]),
+        "calculation": []
+        if feature["burst_b31g_mpa"] is None
+        else calculation(*given, parameters["pipeline"]["design_factor"]),
+        "governing": working and dataclasses.asdict(working),
         **curves(*given),
     }
 

@@ -31,8 +31,8 @@ async function runAgain(event) {
 
 if (job.finished) {
   document.getElementById("again").onsubmit = runAgain;
-  for (const row of document.querySelectorAll("#digs tr[data-row]")) {
-    const link = el("a", { href: `/jobs/${job.id}/defects/${row.dataset.row}`, title: "Its worst defect" }, row.cells[0].textContent);
+  for (const row of document.querySelectorAll("tr[data-row]")) {
+    const link = el("a", { href: `/jobs/${job.id}/defects/${row.dataset.row}`, title: "The defect's page" }, row.cells[0].textContent);
     row.cells[0].replaceChildren(link);
   }
   const features = document.getElementById("features");

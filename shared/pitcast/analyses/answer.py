@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
 
 from pitcast.analyses.burst import Burst
 from pitcast.analyses.growth import Growth, GrowthOptions
@@ -11,19 +10,19 @@ from pitcast.analyses.growth.results import Untested
 from pitcast.analyses.ingest import Ingest
 from pitcast.analyses.integrity import Integrity, IntegrityOptions
 from pitcast.analyses.pipe import BurstOptions
-from pitcast.analyses.piping import ResidualLife
-from pitcast.analyses.thickness import Points
+from pitcast.analyses.verdict import Verdict, doubts_of, verdict_of
 from pitcast.display import Display, percent
 from pitcast.engine.job_result import JobResult
 from pitcast.engine.stage import Finding
 from pitcast.manifest import keys as k
 from pitcast.manifest.keys import key
+from pitcast.methods import criteria
 from pitcast.methods.strength import BURST_METHODS
-from pitcast.text import counted
+from pitcast.text import counted, listed
 
-Verdict = Literal["fit", "not_fit", "undetermined"]
 # Above this, the chance of at least one failure no longer tells two plans apart.
 SATURATED = 0.9
+_NAMED_EXEMPT = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,16 +37,23 @@ class ReportOptions:
 
 @dataclass(frozen=True)
 class Answer:
+    """Each of the `doubts` keeps the line from being called fit."""
+
     verdict: Verdict
     headline: str
     findings: list[Finding]
     warnings: list[str]
     assumptions: list[str]
+    doubts: list[str]
 
 
 def answer(result: JobResult) -> Answer:
     show, summary = display(result), result.summary
     findings = [*_line_findings(result, show), *_trust(result.get(Growth))]
+    doubts = doubts_of(result) if result.get(Integrity) else []
+    if doubts:
+        said = "; ".join(doubts)
+        findings.insert(1, Finding("In doubt", f"{said[0].upper()}{said[1:]}."))
     for analysis in result.wanted:
         if analysis.findings and (found := result.get(analysis.result)):
             findings += analysis.findings(found)
@@ -61,36 +67,13 @@ def answer(result: JobResult) -> Answer:
         # An analysis without its kind of input is not missed.
         if (lacking := each.lacks(result[Ingest].missing)) and each.needs[0] not in lacking
     ]
-    return Answer(
-        *_verdict(result, show), findings, summary["warnings"], list(_assumptions(result, show))
-    )
+    verdict, headline = verdict_of(result, doubts, show)
+    assumptions = list(_assumptions(result, show))
+    return Answer(verdict, headline, findings, summary["warnings"], assumptions, doubts)
 
 
 def display(result: JobResult) -> Display:
     return Display(result.manifest[ReportOptions].units)
-
-
-def _verdict(result: JobResult, show: Display) -> tuple[Verdict, str]:
-    points, piping = result.get(Points), result.get(ResidualLife)
-    if not (plan := result.get(Integrity)):
-        if result.manifest.inspections:
-            return "undetermined", "Fitness for pressure was not assessed."
-        if points and points.below_required:
-            thin = points.below_required
-            return "not_fit", f"Thickness points at or below the required wall: {thin:,}."
-        done = [counted(points.points, "thickness point")] if points else []
-        done += [counted(piping.pipelines, "process pipeline")] if piping else []
-        return "undetermined", f"Assessed {' and '.join(done) or 'nothing'}."
-    maop, day = show(plan.maop_mpa, "mpa"), result.manifest.inspections[-1].date
-    if plan.fit_for_pressure is False:
-        return "not_fit", f"As inspected on {day}, the line is not fit for {maop}."
-    if plan.fit_for_pressure is None:
-        return (
-            "undetermined",
-            f"The assessed metal loss holds {maop}, but {counted(plan.unassessed, 'row')} of the "
-            "tally could not be assessed.",
-        )
-    return "fit", f"As inspected on {day}, the line is fit for {maop}."
 
 
 def _line_findings(result: JobResult, show: Display) -> Iterator[Finding]:
@@ -103,16 +86,24 @@ def _line_findings(result: JobResult, show: Display) -> Iterator[Finding]:
             f" The ERF is above 1 for {single.erf_above_1:,} of the unrepaired ones, and at most "
             f"{single.greatest_erf:.2f}."
         )
-    if plan and single and (more := plan.erf_above_1 - single.erf_above_1) > 0:
-        found += f" For another {more:,} it is above 1 as part of a cluster."
-    if last.unassessed:
+    if plan and single and (more := plan.erf_above_1 - single.erf_above_1):
+        options = result.manifest[IntegrityOptions]
+        if options.add_tolerance or options.use_vendor_effective_area or more < 0:
+            found += f" With the options and clusters, it is above 1 for {plan.erf_above_1:,}."
+        else:
+            found += f" For another {more:,} it is above 1 as part of a cluster."
+    if last.unassessed and not plan:
         found += (
             f" {counted(last.unassessed, 'row')} of the tally could not be assessed: see the "
             "table set_aside."
         )
     yield Finding("Found", found)
     if plan:
-        yield from _digs(plan, show)
+        yield from _pipe(plan, show)
+        yield _digs(plan, show)
+        yield from _stress_band(plan, result.manifest[IntegrityOptions])
+        yield from _pressure(plan, show)
+        yield from _exempt(plan, show)
         again = plan.reinspection
         yield Finding(
             "Inspect again",
@@ -121,23 +112,83 @@ def _line_findings(result: JobResult, show: Display) -> Iterator[Finding]:
         yield _risk(plan)
 
 
-def _digs(plan: Integrity, show: Display) -> Iterator[Finding]:
-    if not plan.digs:
-        yield Finding("Dig", "No defect needs a dig.")
-        return
-    first = plan.first_digs[0]
-    now = f"{plan.immediate_digs:,} of them immediate" if plan.immediate_digs else "none immediate"
-    due = "" if first["response"] == "immediate" else f", due {first['due']}"
-    place = f"The first is at {show(first['start_m'], 'm')}{due}."
-    yield Finding("Dig", f"{counted(plan.digs, 'dig')}, {now}. {place}")
-    if plan.safe_pressure_until_due_mpa < plan.maop_mpa:
-        safe = show(plan.safe_pressure_mpa, "mpa", down=True)
-        later = show(plan.safe_pressure_until_due_mpa, "mpa", down=True)
-        growing = f" If digs wait until they are due, growth may lower that to {later}."
+def _pipe(plan: Integrity, show: Display) -> Iterator[Finding]:
+    for worst in plan.overstressed:
         yield Finding(
-            "Pressure",
-            f"The safe pressure is {safe} until the digs are done.{growing * (later != safe)}",
+            "Pipe",
+            f"From {show(worst['start_m'], 'm')}, intact pipe is stressed to "
+            f"{worst['stress_ratio']:.0%} of its SMYS, against a design factor of "
+            f"{worst['design_factor']:g}.",
         )
+
+
+def _digs(plan: Integrity, show: Display) -> Finding:
+    said = "No defect needs a dig" + " before the next inspection" * bool(plan.later_digs) + "."
+    if plan.digs:
+        first = plan.first_digs[0]
+        now = f"{plan.immediate_digs:,} of them" if plan.immediate_digs else "none"
+        due = "" if first["response"] == "immediate" else f", due {first['due']}"
+        place = f"The first is at {show(first['start_m'], 'm')}{due}."
+        said = f"{counted(plan.digs, 'dig')}, {now} immediate. {place}"
+    if plan.later_digs:
+        said += (
+            f" Apart from the plan, the table later_digs has {counted(plan.later_digs, 'dig')} due "
+            "after the next inspection."
+        )
+    return Finding("Dig", said)
+
+
+def _stress_band(plan: Integrity, options: IntegrityOptions) -> Iterator[Finding]:
+    if not plan.digs_by_b31_8s or not (index := int(criteria.band(plan.stress_ratio))):
+        return
+    slope, above = options.b31_8s_slopes[index], options.b31_8s_slopes[index - 1]
+    (edge, years_above), (_, years) = criteria.STRESS_BANDS[index - 1 : index + 1]
+    yield Finding(
+        "Stress band",
+        f"At {plan.stress_ratio:.0%} of SMYS, the line is below the {edge:.0%} at which ASME "
+        "B31.8S changes band. Here it dates every defect with an FPR below "
+        f"{1.1 + slope * years:.2f}, at (FPR − 1.1)/{slope:g} years; above, only those below "
+        f"{1.1 + above * years_above:.2f}, at (FPR − 1.1)/{above:g}. So a lower pressure can give "
+        f"more and earlier digs. That rule dates {counted(plan.digs_by_b31_8s, 'dig')}.",
+    )
+
+
+def _pressure(plan: Integrity, show: Display) -> Iterator[Finding]:
+    if not plan.reduced:
+        return
+    safe = show(plan.safe_pressure_mpa, "mpa", down=True)
+    later = show(plan.safe_pressure_until_due_mpa, "mpa", down=True)
+    until = "" if plan.overstressed else " until the digs are done"
+    said = f"The safe pressure is {safe}{until}."
+    if later != safe:
+        said += f" If digs wait until they are due, growth may lower that to {later}."
+    if plan.maop_range_mpa[0] < plan.maop_range_mpa[1] or plan.reduced[0]["section"]:
+        limits = [
+            f"{show(each['safe_pressure_mpa'], 'mpa', down=True)} from "
+            f"{show(each['start_m'], 'm')} to {show(each['end_m'], 'm')}"
+            for each in plan.reduced
+            if each["safe_pressure_mpa"] < each["maop_mpa"]
+        ]
+        said += " Each section also keeps to its own MAOP"
+        said += f", and the table sections has every limit: {'; '.join(limits)}." if limits else "."
+    yield Finding("Pressure", said)
+
+
+def _exempt(plan: Integrity, show: Display) -> Iterator[Finding]:
+    if not plan.exempt:
+        return
+    first = [
+        f"row {each['source_row']} ("
+        + (each["kind"] if each["depth_pct"] is None else show(each["depth_pct"], "pct"))
+        + f", {each['exempt']})"
+        for each in plan.deepest_exempt[:_NAMED_EXEMPT]
+    ]
+    yield Finding(
+        "Exempt",
+        f"Only a repair, a recoat or a label keeps {counted(plan.exempt, 'anomaly', 'anomalies')} "
+        f"off the plan: {listed(first, plan.exempt)}. Check each against your records; the table "
+        "exempt has all.",
+    )
 
 
 def _risk(plan: Integrity) -> Finding:
@@ -201,21 +252,45 @@ def _assumptions(result: JobResult, show: Display) -> Iterator[str]:
         f"Single defects are assessed by {method.title}, with a design factor of "
         f"{manifest.pipeline.design_factor:g}."
     )
+    if options.use_vendor_effective_area:
+        yield "Where the tally gives the vendor's effective-area pressure, that governs instead."
     if options.interaction != "none":
         yield (
-            f"Defects within {options.interaction} form clusters, assessed by effective area over "
-            f"full-depth boxes. A distance is the {manifest.inspections[-1].box_reference} of its "
-            "box."
+            f"Defects within {options.interaction} form clusters. Every stretch of a cluster is "
+            f"assessed by {method.title} at its mean depth, as DNV-RP-F101 combines defects."
         )
+    yield f"A distance is the {manifest.inspections[-1].box_reference} of its box."
+    yield from _assumed_facts(result)
     if result.get(Growth):
         basis = BASES[manifest[GrowthOptions].growth_basis]
         yield f"Due dates use {basis}, with the length held fixed."
     yield (
-        f"Defects that reach a limit within {plan.reinspection.planning_years:g} years are dug; "
-        f"those within {show(options.dig_gap_m, 'm')} share a dig."
+        "The plan has the defects that a rule dates before the next inspection, and those that "
+        f"grow to a limit within {plan.reinspection.planning_years:g} years. Those within "
+        f"{show(options.dig_gap_m, 'm')} share a dig."
     )
     yield (
         f"Failure probabilities take true burst pressure to scatter by {options.capacity_cov:.0%} "
         f"about {options.capacity_bias:.0%} of the method's figure. With minimum steel strengths "
         "they are cautious."
     )
+
+
+def _assumed_facts(result: JobResult) -> Iterator[str]:
+    line, run = result.manifest.pipeline, result.manifest.inspections[-1]
+    rule = result.manifest[IntegrityOptions].rule or line.service
+    outside = " outside the sections that say otherwise" * bool(result.manifest.sections)
+    if line.high_consequence is None and rule in ("gas", None):
+        kinds = "high-consequence" if line.moderate_consequence else "high- or moderate-consequence"
+        yield f"For the gas rules, the line is taken to be in no {kinds} area{outside}."
+    if line.high_consequence is None and rule in ("liquid", None):
+        yield "For the liquid rules, the line is taken to affect a high-consequence area."
+    if not line.density_kg_per_m3 and rule == "liquid":
+        yield "Without a density, the pressure does not follow the elevation."
+    if not run.discovered:
+        yield "Without the date on which it was discovered, a deadline runs from the inspection."
+    if line.operating_mpa is None and result[Integrity].immediate_digs:
+        yield (
+            "Without an operating_pressure, a reduction by 20% counts from the MAOP. It must count "
+            "from the actual pressure if that was lower."
+        )

@@ -6,13 +6,14 @@ from typing import Annotated
 
 import polars as pl
 
+from pitcast.analyses import vendor
 from pitcast.analyses.ingest import LOSS, Line
-from pitcast.analyses.line import IS_REPAIRED, flags, greatest, least
+from pitcast.analyses.line import IS_REPAIRED, flags, floats, greatest, least
 from pitcast.analyses.pipe import NEEDS_STEEL, PIPE_COLUMNS, BurstOptions, defects
 from pitcast.engine import columns as c
 from pitcast.engine.stage import Analysis, Each, Warn, for_each
-from pitcast.engine.tables import Frame, Table
-from pitcast.manifest.model import Pipeline
+from pitcast.engine.tables import Frame, Table, side_by_side
+from pitcast.manifest.model import Inspection, Pipeline
 from pitcast.methods import burst
 from pitcast.methods.b31g_1991 import assess_1991
 from pitcast.methods.strength import BURST_METHODS
@@ -24,6 +25,7 @@ def _by_method() -> Iterator[c.Column]:
         yield c.flag(f"{name}_valid", f"Whether the defect is within the range of {method.title}")
 
 
+_OPERATION = ("maop_mpa", "design_factor")
 _AT_MAOP = (
     c.number("safe_b31g_1991_mpa", "Safe pressure by B31G 1991"),
     c.number("safe_pressure_mpa", "Safe pressure by `burst_method`"),
@@ -48,6 +50,7 @@ class Burst:
     too_deep_for_method: int
     greatest_erf: float | None
     least_burst_mpa: float | None
+    vendor: vendor.Comparison
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,10 @@ class ShardBurst(Burst):
 
 @for_each(Each.SHARD)
 def assess(
-    rows: Annotated[Frame, LOSS.shard(*PIPE_COLUMNS, "repair")],
+    rows: Annotated[Frame, LOSS.shard(*PIPE_COLUMNS, *_OPERATION, "repair", *vendor.COLUMNS)],
     line: Line,
     pipeline: Pipeline,
+    inspections: Sequence[Inspection],
     options: BurstOptions,
     warn: Warn,
 ) -> tuple[Annotated[Frame, PRESSURES], ShardBurst]:
@@ -78,7 +82,7 @@ def assess(
     table = rows.select("source_row", **columns)
     if line.maop_mpa and pipeline.design_factor:
         arguments = defects(rows, line.known_diameter_mm, options)
-        arguments |= {"maop_mpa": line.maop_mpa, "design_factor": pipeline.design_factor}
+        arguments |= {name: floats(rows, name) for name in _OPERATION}
         now = burst.assess(**arguments)
         for unused in ("method", "flow_stress", "smts_mpa"):
             del arguments[unused]
@@ -100,10 +104,14 @@ def assess(
         too_deep_for_method=int((~unrepaired[f"{chosen}_valid"]).sum()),
         greatest_erf=greatest(unrepaired["erf"].clip(upper_bound=c.LARGEST_ERF)),
         least_burst_mpa=least(unrepaired[f"burst_{chosen}_mpa"]),
+        vendor=vendor.compared(side_by_side(rows, table), inspections[-1]),
     )
 
 
-def summarise(shards: Sequence[ShardBurst]) -> Burst:
+def summarise(shards: Sequence[ShardBurst], warn: Warn) -> Burst:
+    comparison = vendor.combined([shard.vendor for shard in shards])
+    for message in vendor.differences(comparison):
+        warn(message)
     return Burst(
         method=shards[0].method,
         unrepaired=sum(shard.unrepaired for shard in shards),
@@ -111,6 +119,7 @@ def summarise(shards: Sequence[ShardBurst]) -> Burst:
         too_deep_for_method=sum(shard.too_deep_for_method for shard in shards),
         greatest_erf=greatest(pl.Series([shard.greatest_erf for shard in shards])),
         least_burst_mpa=least(pl.Series([shard.least_burst_mpa for shard in shards])),
+        vendor=comparison,
     )
 
 
@@ -123,4 +132,5 @@ ANALYSIS = Analysis(
     result=Burst,
     features=(PRESSURES.shard(),),
     options=BurstOptions,
+    findings=lambda found: vendor.findings(found.vendor),
 )

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 import polars as pl
 
-from pitcast.analyses.ingest import LOSS
+from pitcast.analyses.ingest import RUNS
 from pitcast.analyses.line import IS_CORROSION, counts, floats, greatest
 from pitcast.engine import columns as c
 from pitcast.engine.stage import Analysis, Warn
@@ -72,7 +72,7 @@ class Classification:
 
 def classify(
     rows: Annotated[
-        Frame, LOSS.whole("source_row", "kind", "wall_mm", "depth_pct", "length_mm", "width_mm")
+        Frame, RUNS.whole("source_row", "kind", "wall_mm", "depth_pct", "length_mm", "width_mm")
     ],
     options: ClassificationOptions,
     warn: Warn,

@@ -10,7 +10,6 @@ import polars as pl
 from pitcast.analyses.growth import RATES, with_planning_rates
 from pitcast.analyses.ingest import LOSS, Line
 from pitcast.analyses.line import (
-    IS_ARRESTED,
     IS_REPAIRED,
     KM,
     YEARS,
@@ -104,7 +103,12 @@ class Entropy:
 
 @for_each(Each.SHARD)
 def degrade(
-    rows: Annotated[Frame, LOSS.shard("kind", "distance_m", *PIPE_COLUMNS, "repair", "surface")],
+    rows: Annotated[
+        Frame,
+        LOSS.shard(
+            "kind", "surface", "distance_m", *PIPE_COLUMNS, "repair", "arrested", "maop_mpa"
+        ),
+    ],
     rates: Annotated[Frame | None, RATES.shard()],
     line: Line,
     pipeline: Pipeline,
@@ -116,7 +120,7 @@ def degrade(
 ) -> tuple[Annotated[Frame, DEGRADED], Annotated[Frame, _SUMS], ShardEntropy]:
     years = forecast_years(horizon)
     rows = with_planning_rates(rows, rates, pipeline, inspections, warn).with_columns(
-        arrested=IS_ARRESTED, repaired=IS_REPAIRED
+        repaired=IS_REPAIRED
     )
     tables, sums = [], []
     # Curves are summed as they are made, in blocks that fit the processor's cache.
@@ -127,7 +131,7 @@ def degrade(
             **defects(block, line.known_diameter_mm, burst),
             depth_growth_mm_per_year=rate,
             length_growth_mm_per_year=rate * options.length_growth_ratio,
-            operating_mpa=line.known_maop_mpa,
+            operating_mpa=floats(block, "maop_mpa"),
             states=options.entropy_states,
         )
         limits, curve = process.limits(safety_factor=options.safety_factor), process.curve(years)

@@ -5,6 +5,7 @@ from typing import Annotated
 import polars as pl
 
 from pitcast.analyses.ingest import LOSS
+from pitcast.analyses.ingest.tables import UNPUBLISHED
 from pitcast.analyses.registry import ANALYSES
 from pitcast.engine.columns import SOURCE_ROW
 from pitcast.engine.stage import Each, FeatureParts, for_each
@@ -23,8 +24,8 @@ FEATURES = Table(
     "features",
     "One row for each metal-loss defect of the latest inspection, in order of distance",
     (
-        *(column for column in LOSS.columns if column not in _WORDS),
-        *(column for part in PARTS for column in part.columns if column != SOURCE_ROW),
+        *(column for column in LOSS.columns if column not in (*_WORDS, *UNPUBLISHED)),
+        *dict.fromkeys(c for part in PARTS for c in part.columns if c != SOURCE_ROW),
         *_WORDS,
     ),
 )
@@ -35,16 +36,24 @@ LEADING = Table("~leading", "A shard's first rows in each of the usual orders", 
 def join(
     loss: Annotated[Frame, LOSS.shard()], parts: FeatureParts
 ) -> tuple[Annotated[Frame, FEATURES], Annotated[Frame, LEADING]]:
-    """The columns of an analysis that did not succeed are empty."""
-    features = loss
+    """The columns of an analysis that did not succeed are empty. A part that has only some rows
+    may also correct a column of an earlier part."""
+    features = loss.drop(column.name for column in UNPUBLISHED)
     for read, part in parts:
         if part is not None and read.how == "shard":
             features = side_by_side(features, part)
-        else:
-            sparse = read.table.empty() if part is None else part
-            features = features.join(
-                sparse, on=SOURCE_ROW.name, how="left", maintain_order="left", validate="1:1"
-            )
+            continue
+        given = features.select(SOURCE_ROW.name).join(
+            read.table.empty() if part is None else part,
+            on=SOURCE_ROW.name,
+            how="left",
+            maintain_order="left",
+            validate="1:1",
+        )
+        features = features.with_columns(
+            column.fill_null(features[column.name]) if column.name in features else column
+            for column in given.drop(SOURCE_ROW.name)
+        )
     keys = FEATURES.rounded(features.select(sort.removeprefix("-") for sort in USUAL_SORTS))
     firsts = (ordered(keys.with_row_index("at"), sort)["at"] for sort in USUAL_SORTS)
     return features, features[pl.concat(at.head(LEADING_ROWS) for at in firsts).unique().sort()]

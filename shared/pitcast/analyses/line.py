@@ -16,9 +16,17 @@ USUAL_TOLERANCE_PCT = 10.0
 Z_90 = 1.2816
 IS_CORROSION = pl.col("kind") == "corrosion"
 IS_REPAIRED = pl.col("repair").eq_missing("repaired")
-# A recoat stops corrosion outside only. Under a sleeve the pipe no longer carries the load.
-IS_ARRESTED = IS_REPAIRED | (
-    pl.col("repair").eq_missing("recoated") & pl.col("surface").eq_missing("external")
+# A mill anomaly within the wall has no surface to corrode.
+IS_BURIED = ~IS_CORROSION & pl.col("surface").eq_missing("mid_wall")
+IS_ARRESTED = pl.col("arrested")
+_SURFACE, _KIND = pl.col("surface"), pl.col("repair_kind")
+# A wrap or a plain sleeve carries the load. It neither stops internal corrosion nor holds a leak.
+_MAY_LEAK = _KIND.ne_missing("welded_sleeve") & (
+    _SURFACE.eq_missing("internal") | (_SURFACE.is_null() & _KIND.eq_missing("wrap"))
+)
+# A recoat stops corrosion outside only.
+STOPS_GROWTH = (IS_REPAIRED & ~_MAY_LEAK) | (
+    pl.col("repair").eq_missing("recoated") & _SURFACE.eq_missing("external")
 )
 DEPTH_MM = pl.col("depth_pct") * pl.col("wall_mm") / 100
 
@@ -56,6 +64,15 @@ def counts(values: pl.Series) -> dict[str, int]:
     return dict(values.rename("value").drop_nulls().value_counts().sort("value").rows())
 
 
+def start_m(run: Inspection) -> pl.Expr:
+    centred = run.box_reference == "centre"
+    return pl.col("distance_m") - pl.col("length_mm").fill_null(0) / 2e3 * centred
+
+
+def end_m(run: Inspection) -> pl.Expr:
+    return start_m(run) + pl.col("length_mm").fill_null(0) / 1e3
+
+
 def inspection_years(inspections: Sequence[Inspection]) -> Floats:
     return np.array([decimal_year(run.date) for run in inspections])
 
@@ -74,6 +91,12 @@ def tolerance_pct(run: Inspection, wall_mm: Floats) -> Floats:
     if stated and stated.unit == "mm":
         return stated.value / wall_mm * 100
     return np.full_like(wall_mm, stated.value if stated else USUAL_TOLERANCE_PCT)
+
+
+def row_tolerance_pct(run: Inspection, rows: Frame) -> Floats:
+    """Each row's own tolerance where the tally has one, but never less than the manifest states."""
+    usual, own = tolerance_pct(run, floats(rows, "wall_mm")), floats(rows, "depth_tolerance_pct")
+    return np.fmax(own, usual) if run.depth_tolerance else np.where(np.isnan(own), usual, own)
 
 
 def sigma_pct(run: Inspection, wall_mm: Floats) -> Floats:

@@ -14,7 +14,7 @@ from pitcast.engine.job_result import JobResult
 from pitcast.engine.stage import Analysis, Documents, Each, FeatureParts, Files, Index, Scope, Warn
 from pitcast.engine.tables import DeclarationError, Read, Table
 from pitcast.manifest.form import Form
-from pitcast.manifest.model import Inspection, Manifest, Pipeline, Sections
+from pitcast.manifest.model import InputsGiven, Inspection, Manifest, Pipeline, Section
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Graph:
         self.analyses = {analysis.name: analysis for analysis in analyses}
         self.first, self.last = analyses[0], analyses[-1]
         self.form = Form(
-            [analysis.section for analysis in analyses if analysis.section],
+            [analysis.own_input for analysis in analyses if analysis.own_input],
             [analysis.options for analysis in analyses if analysis.options],
             list(self.analyses),
         )
@@ -102,7 +102,7 @@ class Graph:
         self, stage: Stage, manifest: Manifest, scope: Scope | None, shard_rows: int
     ) -> int:
         runs = len(manifest.inspections)
-        absent = [s.model for s in self.form.sections if manifest.sections[s.name] is None]
+        absent = [s.model for s in self.form.own_inputs if manifest.own_inputs[s.name] is None]
         if any(each.what in absent and not each.optional for each in stage.inputs):
             return 0
         if stage.each is Each.SHARD:
@@ -122,8 +122,18 @@ class Graph:
 
     def _faults(self) -> Iterator[str]:
         given = (
-            *(Pipeline, Inspection, Sections, Index, Files, Warn, JobResult, FeatureParts),
-            *(section.model for section in self.form.sections),
+            *(
+                Pipeline,
+                Inspection,
+                Section,
+                InputsGiven,
+                Index,
+                Files,
+                Warn,
+                JobResult,
+                FeatureParts,
+            ),
+            *(section.model for section in self.form.own_inputs),
             *self.form.option_types,
         )
         for stage in self.stages.values():

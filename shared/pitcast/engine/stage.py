@@ -6,9 +6,10 @@ A stage is a plain function. The types in its signature say what it reads and re
 |---|---|
 | `Annotated[Frame, TABLE]`, or with `TABLE.whole(...)`, `.shard(...)` or `.each(...)` | A table |
 | A dataclass that a stage returns | That value; `Sequence[...]` gives that of every task |
-| `Pipeline`, `Sequence[Inspection]`, `Sections`, a section, options | A part of the manifest |
+| `Pipeline`, `Sequence[Inspection]`, `Sequence[Section]`, options | A part of the manifest |
+| An analysis's own input; `InputsGiven` | That table of the manifest; which of them it has |
 | `Inspection`, `Index` | The task's own inspection; the task's number |
-| `Files` | The files of the inspection or the section that the stage takes |
+| `Files` | The files of the inspection, the sections or the own input that the stage takes |
 | `Warn` | A function that takes a warning for the user |
 | `FeatureParts`, `JobResult` | What the analyses add to each defect; all that they found |
 
@@ -23,7 +24,7 @@ from typing import Any, NewType, Protocol, TypeVar
 
 from pitcast.engine.tables import Frame, Read, Table
 from pitcast.inputs import InputFile
-from pitcast.manifest.form import Section
+from pitcast.manifest.form import OwnInput
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -78,7 +79,7 @@ class Analysis:
 
     `needs` are the manifest keys without which it is skipped. `result` is the value that the
     summary shows. `tables` are published in this order, and `features` are joined into the table of
-    that name. `section` is a manifest table of its own, whose files the stage `reader` reads
+    that name. `own_input` is a manifest table of its own, whose files the stage `reader` reads
     before any analysis starts. `findings` says its result in plain words.
     """
 
@@ -91,7 +92,7 @@ class Analysis:
     tables: Sequence[Table] = ()
     features: Sequence[Read] = ()
     options: type | None = None
-    section: Section | None = None
+    own_input: OwnInput | None = None
     reader: Callable[..., Any] | None = None
     findings: Callable[[Any], Iterable[Finding]] | None = None
 

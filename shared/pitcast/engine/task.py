@@ -13,7 +13,7 @@ from pitcast.engine.stage import Documents, Each, FeatureParts, Files, Index, Wa
 from pitcast.engine.tables import DeclarationError, Frame, Read, Table
 from pitcast.engine.values import plain, typed
 from pitcast.inputs import InputFile
-from pitcast.manifest.model import Inspection, Sections, Source
+from pitcast.manifest.model import InputsGiven, Inspection, Section, Source
 
 
 class Store(Ledger, Protocol):
@@ -139,8 +139,9 @@ class _Loader:
         if what is Inspection:
             return manifest.inspections if given.many else manifest.inspections[self.index]
         special: dict[Any, Callable[[], Any]] = {
+            Section: lambda: manifest.sections,
             Index: lambda: self.index,
-            Sections: lambda: Sections({n: bool(s) for n, s in manifest.sections.items()}),
+            InputsGiven: lambda: InputsGiven({n: bool(s) for n, s in manifest.own_inputs.items()}),
             Warn: lambda: self.warn,
             Files: self._files,
             FeatureParts: self._feature_parts,
@@ -168,11 +169,12 @@ class _Loader:
         return self.store.block(stored_name(read.table, maker, parts - 1), self.index, read.columns)
 
     def _files(self) -> dict[str, InputFile]:
-        sources = [
-            self.load(each)
-            for each in self.stage.inputs
-            if isinstance(each.what, type) and issubclass(each.what, Source) and not each.many
-        ]
+        sources: list[Source] = []
+        for each in self.stage.inputs:
+            if each.what is Section:
+                sources += self.load(each)
+            elif isinstance(each.what, type) and issubclass(each.what, Source) and not each.many:
+                sources.append(self.load(each))
         names = (getattr(source, key) for source in sources for key, _ in source.FILE_KEYS)
         return {name: self.store.file(name) for name in names if name}
 

@@ -12,7 +12,7 @@ from pitcast import grades
 from pitcast.errors import InputError
 from pitcast.manifest import keys as k
 from pitcast.manifest.keys import key, schema_of
-from pitcast.manifest.model import Horizon, Inspection, Manifest, Pipeline, Source
+from pitcast.manifest.model import Horizon, Inspection, Manifest, Pipeline, Section, Source
 
 
 class ManifestError(InputError):
@@ -24,7 +24,7 @@ class ManifestError(InputError):
 
 
 @dataclass(frozen=True)
-class Section:
+class OwnInput:
     """A table of the manifest that names an analysis's own input."""
 
     name: str
@@ -36,20 +36,22 @@ class Form:
     """`model` and `options_model` are dataclasses with a field for each key."""
 
     def __init__(
-        self, sections: Sequence[Section], options: Sequence[type], analyses: Sequence[str]
+        self, own_inputs: Sequence[OwnInput], options: Sequence[type], analyses: Sequence[str]
     ) -> None:
-        self.sections, self.option_types = sections, [Horizon, *options]
+        self.own_inputs, self.option_types = own_inputs, [Horizon, *options]
         chosen = key(k.several(k.choice(analyses), 20), "Run only these, and those they stand on")
         own = [copy.copy(f) for group in self.option_types for f in dataclasses.fields(group)]
         self.options_model = _model("Options", [("analyses", chosen), *((f.name, f) for f in own)])
         runs = key(k.several(k.section(Inspection), 20), "In-line inspections", default=())
+        stretches = k.several(k.section(Section), 10_000, k.OneOrSeveral)
         about = "Parameters of the analyses"
         self.model = _model(
             "Manifest",
             [
                 ("pipeline", key(k.section(Pipeline), "The line", default=Pipeline())),
+                ("sections", key(stretches, "Stretches with values of their own", default=())),
                 ("inspections", runs),
-                *((each.name, key(k.section(each.model), each.about)) for each in sections),
+                *((each.name, key(k.section(each.model), each.about)) for each in own_inputs),
                 (
                     "options",
                     key(k.section(self.options_model), about, default=self.options_model()),
@@ -65,8 +67,9 @@ class Form:
             raise ManifestError(dict(flattened(error.messages, ()))) from None
         manifest = Manifest(
             pipeline=_with_strengths(given.pipeline),
+            sections=given.sections,
             inspections=given.inspections,
-            sections={each.name: getattr(given, each.name) for each in self.sections},
+            own_inputs={each.name: getattr(given, each.name) for each in self.own_inputs},
             analyses=given.options.analyses,
             options=[
                 group(**{f.name: getattr(given.options, f.name) for f in dataclasses.fields(group)})
@@ -81,12 +84,12 @@ class Form:
         self, document: Mapping[str, Any]
     ) -> Iterator[tuple[str, dict[str, Any], str, str]]:
         """Each place in a manifest that names data: its path, table, file key and rows key."""
-        runs = document.get("inspections")
-        tables: list[tuple[str, Any, type[Source]]] = [
-            (f"inspections.{index}", run, Inspection)
-            for index, run in enumerate(runs if isinstance(runs, list) else ())
-        ]
-        tables += [(each.name, document.get(each.name), each.model) for each in self.sections]
+        tables: list[tuple[str, Any, type[Source]]] = []
+        for name in ("inspections", "sections"):
+            given = document.get(name)
+            listed = enumerate(given if isinstance(given, list) else [given])
+            tables += [(f"{name}.{index}", each, Source) for index, each in listed]
+        tables += [(each.name, document.get(each.name), each.model) for each in self.own_inputs]
         for where, table, model in tables:
             for file_key, rows_key in model.FILE_KEYS if isinstance(table, dict) else ():
                 if table.get(file_key) is not None or table.get(rows_key) is not None:
@@ -120,11 +123,12 @@ def _with_strengths(line: Pipeline) -> Pipeline:
 
 def _contradictions(manifest: Manifest) -> Iterator[tuple[str, str]]:
     line, runs = manifest.pipeline, manifest.inspections
-    if not (runs or any(manifest.sections.values())):
-        *most, last = "inspections", *manifest.sections
+    if not (runs or any(manifest.own_inputs.values())):
+        *most, last = "inspections", *manifest.own_inputs
         yield "manifest", f"needs at least one of {', '.join(most)} and {last}."
     named = {f"inspections.{n}": run for n, run in enumerate(runs)}
-    for path, source in {**named, **manifest.sections}.items():
+    parts = {f"sections.{n}": section for n, section in enumerate(manifest.sections)}
+    for path, source in {**named, **parts, **manifest.own_inputs}.items():
         for name, message in source.contradictions() if source else ():
             yield f"{path}.{name}", message
     for index, run in enumerate(runs):
@@ -137,6 +141,12 @@ def _contradictions(manifest: Manifest) -> Iterator[tuple[str, str]]:
             yield f"inspections.{index}.date", f"two inspections are dated {run.date}."
         elif any(run.label == other.label for other in runs[:index]):
             yield f"inspections.{index}.name", f"two inspections are named {run.label!r}."
+    if manifest.sections and not runs:
+        yield "sections", "need an inspection, along whose odometer they lie."
+    if line.density_kg_per_m3 and line.service == "gas":
+        yield "pipeline.density", "is for liquids."
+    if line.reference_elevation_m is not None and not line.density_kg_per_m3:
+        yield "pipeline.reference_elevation", "has no effect without the density."
     if line.built and line.commissioned and line.built > line.commissioned:
         yield "pipeline.built", "is after the line was commissioned."
     if line.smys_mpa and line.smts_mpa and line.smts_mpa < line.smys_mpa:

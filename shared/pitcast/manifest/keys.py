@@ -14,6 +14,7 @@ from pitcast.text import suggestion
 from pitcast.units import parse_length_mm, parse_pressure_mpa, split_quantity
 
 Field = fields.Field[Any]
+_KG_PER_M3 = {"kg/m3": 1.0, "g/cm3": 1e3, "lb/ft3": 16.018463}
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 
 
@@ -130,6 +131,17 @@ def pressure_mpa(least: float, most: float, example: str) -> Field:
     return Parsed(_bounded(parse_pressure_mpa, least, most, "MPa"), example, stored_in="MPa")
 
 
+def density(example: str) -> Field:
+    def parse(written: str) -> float:
+        value, unit = split_quantity(written)
+        spelt = unit.lower().replace("³", "3").replace("^", "").replace(" ", "")
+        if spelt not in _KG_PER_M3:
+            raise ValueError(f"{written!r} needs one of these units: {', '.join(_KG_PER_M3)}")
+        return value * _KG_PER_M3[spelt]
+
+    return Parsed(_bounded(parse, 300, 2500, "kg/m3"), example)
+
+
 def _percent(written: str) -> float:
     value, unit = split_quantity(written)
     if unit != "%":
@@ -199,10 +211,19 @@ def flag() -> Field:
     return fields.Boolean(error_messages={"invalid": "must be true or false."})
 
 
-def several(item: Field, most: int) -> Field:
-    return fields.List(
-        item, validate=validate.Length(max=most, error="may have at most {max} entries.")
-    )
+def several(item: Field, most: int, kind: type[fields.List[Any]] = fields.List) -> Field:
+    return kind(item, validate=validate.Length(max=most, error="may have at most {max} entries."))
+
+
+def exactly(item: Field, count: int) -> Field:
+    return fields.List(item, validate=validate.Length(equal=count, error="needs {equal} entries."))
+
+
+class OneOrSeveral(fields.List[Any]):
+    """Takes `[name]` as well as `[[name]]`."""
+
+    def _deserialize(self, value: Any, attr: str | None, data: Any, **kwargs: Any) -> Any:
+        return super()._deserialize([value] if isinstance(value, dict) else value, attr, data)
 
 
 def table(value: Field, as_toml: str, most: int = 200) -> Field:

@@ -1,5 +1,5 @@
 """The parts of a manifest that every analysis may read. Each key is declared once, with its range,
-default and meaning. An analysis declares its own options and its own section."""
+default and meaning. An analysis declares its own options and its own input."""
 
 import dataclasses
 import datetime
@@ -14,6 +14,12 @@ from pitcast.manifest.keys import Tolerance, key
 from pitcast.units import CLOCK_FORMS
 
 _T = TypeVar("_T")
+# Whether each kind of long seam is prone to selective corrosion. ERW of unknown frequency may be.
+SEAMS = {
+    **dict.fromkeys(("low_frequency_erw", "dc_erw", "erw", "flash_welded"), True),
+    **dict.fromkeys(("lap_welded", "furnace_butt_welded"), True),
+    **dict.fromkeys(("high_frequency_erw", "saw", "dsaw", "spiral_saw", "seamless"), False),
+}
 
 
 def _grade(name: str) -> str:
@@ -66,8 +72,29 @@ class Pipeline:
     location_class: int | None = key(
         k.whole(1, 4), "Gas location class; otherwise the class of the design factor"
     )
-    high_consequence: bool = key(
-        k.flag(), "Whether gas rules for high-consequence areas apply", default=False
+    high_consequence: bool | None = key(
+        k.flag(),
+        "Whether a high-consequence area could be affected; otherwise not for gas, but for liquid",
+    )
+    moderate_consequence: bool = key(
+        k.flag(), "Whether a gas line is in a moderate-consequence area", default=False
+    )
+    uprated: bool = key(k.flag(), "Whether it is class 1 pipe uprated for class 2", default=False)
+    seam: str | None = key(k.choice(SEAMS), "The long seam; otherwise taken as susceptible")
+    operating_mpa: float | None = key(
+        k.pressure_mpa(0.01, 100, "950 psi"),
+        "The pressure at discovery, from which a reduction of 20% counts; otherwise the MAOP",
+        name="operating_pressure",
+    )
+    density_kg_per_m3: float | None = key(
+        k.density("850 kg/m3"),
+        "Of a liquid. With it, the pressure follows the elevation",
+        name="density",
+    )
+    reference_elevation_m: float | None = key(
+        k.length_m(-12000, 9000, "120 m"),
+        "The elevation at which the pressure is the MAOP; otherwise the line's highest",
+        name="reference_elevation",
     )
 
 
@@ -110,6 +137,11 @@ class Source:
 class Inspection(Source):
     name: str | None = key(k.text("2022"), "Names the inspection in results; otherwise its date")
     date: datetime.date = key(k.day("2022-02-23"), "Date of the run", required=True)
+    discovered: datetime.date | None = key(
+        k.day("2022-05-01"),
+        "When its findings were known. Deadlines run from then, or from 180 days after the run if "
+        "that is sooner; otherwise from the run",
+    )
     depth_tolerance: Tolerance | None = key(
         k.tolerance("10%"),
         "Depth tolerance, of the wall or as a length; otherwise 10%, with a warning",
@@ -133,7 +165,7 @@ class Inspection(Source):
     )
     box_reference: str = key(
         k.choice(("start", "centre")),
-        "The point of a defect that its distance gives, for interaction and digs",
+        "The point of a defect that its distance gives, for repairs, interaction and digs",
         default="start",
     )
     skip_bad_rows: bool = key(
@@ -144,6 +176,56 @@ class Inspection(Source):
     def label(self) -> str:
         return self.name or self.date.isoformat()
 
+    def contradictions(self) -> Iterator[tuple[str, str]]:
+        yield from super().contradictions()
+        if self.discovered and self.discovered < self.date:
+            yield "discovered", "is before the date of the run."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Section(Source):
+    """A stretch of the line with values of its own, or a table with a row for each such stretch."""
+
+    name: str | None = key(k.text("Town"), "Names it in messages and results")
+    start_m: float | None = key(
+        k.length_m(-1e7, 1e7, "1.2 km"), "On the latest inspection's odometer", name="start"
+    )
+    end_m: float | None = key(k.length_m(-1e7, 1e7, "3.4 km"), "Likewise", name="end")
+    maop_mpa: float | None = key(k.pressure_mpa(0.01, 100, "6 MPa"), "Its MAOP", name="maop")
+    design_factor: float | None = key(k.number(0.1, 1), "Its design factor")
+    location_class: int | None = key(k.whole(1, 4), "Its gas location class")
+    high_consequence: bool | None = key(k.flag(), "Whether it could affect such an area")
+    moderate_consequence: bool | None = key(k.flag(), "Whether it is in such an area")
+    uprated: bool | None = key(k.flag(), "Whether it is class 1 pipe uprated for class 2")
+    crossing: bool | None = key(k.flag(), "Whether it is at a crossing of another pipeline")
+    grade: str | None = key(k.Parsed(_grade, "X52"), "Its grade; a tally's lower SMYS wins")
+    smys_mpa: float | None = key(
+        k.pressure_mpa(100, 1200, "52 ksi"), "Wins over its grade's", name="smys"
+    )
+    smts_mpa: float | None = key(k.pressure_mpa(200, 1500, "66 ksi"), "Likewise", name="smts")
+    seam: str | None = key(k.choice(SEAMS), "Its long seam")
+    elevation_m: float | None = key(
+        k.length_m(-12000, 9000, "85 m"),
+        "Its lowest point, for the head of a liquid; wins over a tally's higher one",
+        name="elevation",
+    )
+
+    @property
+    def is_table(self) -> bool:
+        return self.file is not None or self.rows is not None
+
+    def contradictions(self) -> Iterator[tuple[str, str]]:
+        if self.is_table:
+            yield from super().contradictions()
+            if any(getattr(self, name) is not None for name in Section.__annotations__):
+                yield "file", "give either a table of sections or the values of one."
+        elif self.start_m is None or self.end_m is None:
+            yield "start" if self.start_m is None else "end", "must be given."
+        elif self.end_m <= self.start_m:
+            yield "end", "must lie after the start."
+        if self.smys_mpa and self.smts_mpa and self.smts_mpa < self.smys_mpa:
+            yield "smts", "is below the yield strength."
+
 
 @dataclass(frozen=True, kw_only=True)
 class Horizon:
@@ -151,8 +233,8 @@ class Horizon:
 
 
 @dataclass(frozen=True)
-class Sections:
-    """Whether the manifest has each of the analyses' own sections."""
+class InputsGiven:
+    """Whether the manifest has each of the analyses' own inputs."""
 
     given: Mapping[str, bool]
 
@@ -162,14 +244,15 @@ class Manifest:
     """A checked manifest. Inspections are oldest first, and `analyses` is `None` for all."""
 
     pipeline: Pipeline
+    sections: Sequence[Section]
     inspections: Sequence[Inspection]
-    sections: Mapping[str, Source | None]
+    own_inputs: Mapping[str, Source | None]
     analyses: Sequence[str] | None
     options: Sequence[Any]
 
     def get(self, kind: type[_T]) -> _T | None:
-        """The pipeline, a section or a group of options, by its class."""
-        parts = (self.pipeline, *self.sections.values(), *self.options)
+        """The pipeline, an own input or a group of options, by its class."""
+        parts = (self.pipeline, *self.own_inputs.values(), *self.options)
         return next((part for part in parts if type(part) is kind), None)
 
     def __getitem__(self, kind: type[_T]) -> _T:
@@ -183,8 +266,9 @@ class Manifest:
         options = {name: value for group in parts["options"] for name, value in group.items()}
         used = {
             "pipeline": parts["pipeline"],
+            "sections": parts["sections"],
             "inspections": parts["inspections"],
-            **parts["sections"],
+            **parts["own_inputs"],
             "options": {"analyses": self.analyses, **options},
         }
         data: dict[str, Any] = json.loads(json.dumps(used, default=str))

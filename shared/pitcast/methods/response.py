@@ -1,12 +1,13 @@
 """When each metal-loss defect must be dealt with. A screening aid, not a statement of
 compliance."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pitcast.methods import criteria
 from pitcast.methods.arrays import Bools, Floats, Ints, Strings, checked
 
 __all__ = [
@@ -20,9 +21,7 @@ __all__ = [
     "respond",
 ]
 
-# A criterion is where it applies, the years that it allows, and the reason in words.
-_Criterion = tuple[Bools, Floats | float, str]
-_DAY = 1 / 365.25
+_NO, _YES = np.array(False), np.array(True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,13 +46,30 @@ class Condition:
     on_girth_weld
         Whether it affects a girth weld.
     on_seam
-        Whether it is corrosion on a longitudinal seam.
+        Whether it lies on a longitudinal seam.
     general
         Whether it is general corrosion, of dimension class `GENE`.
     in_top_dent
         Whether it lies in a dent on the upper two thirds of the pipe.
     in_bottom_dent
         Whether it lies in a dent on the lower third.
+    at_crossing
+        Whether it lies at a crossing of another pipeline. By default it does not.
+    widespread
+        Whether it is part of corrosion that is widespread around the pipe. By default it is not.
+    susceptible_seam
+        Whether its pipe has a seam that is prone to selective corrosion: direct-current or
+        low-frequency ERW, flash-welded, or with a joint factor below 1. By default it has.
+    is_corrosion
+        Whether it is corrosion, and not a plain dent or a mill anomaly. By default it is.
+    top_dent_pct, bottom_dent_pct
+        The depth of a dent on the upper two thirds or on the lower third, in percent of the
+        outside diameter. By default 0.
+    joint_stress_ratio
+        Hoop stress at the MAOP over SMYS in its own joint. By default that of the rule.
+    fpr_years
+        Years until `fpr` falls to each of the rule's `further_fprs`, by that ratio. A criterion
+        whose ratio is missing is not applied.
     """
 
     depth_pct: Floats
@@ -67,11 +83,20 @@ class Condition:
     general: Bools
     in_top_dent: Bools
     in_bottom_dent: Bools
+    at_crossing: Bools = field(default_factory=_NO.copy)
+    widespread: Bools = field(default_factory=_NO.copy)
+    susceptible_seam: Bools = field(default_factory=_YES.copy)
+    is_corrosion: Bools = field(default_factory=_YES.copy)
+    top_dent_pct: Floats | float = 0.0
+    bottom_dent_pct: Floats | float = 0.0
+    joint_stress_ratio: Floats | float = np.nan
+    fpr_years: Mapping[float, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
 class GasRule:
-    """49 CFR 192.714 with the response times of ASME B31.8S.
+    """49 CFR 192.714 with the response times of ASME B31.8S. The class and the flags may be arrays,
+    with a value for each defect.
 
     Attributes
     ----------
@@ -83,104 +108,94 @@ class GasRule:
     high_consequence
         Whether the pipe is in a high-consequence area, where two-year conditions get one year and
         reassessment is due in seven. By default it is not.
+    moderate_consequence
+        Whether it is in a moderate-consequence area, where reassessment is due in ten years from
+        30% of SMYS up, as in classes 3 and 4. By default it is not.
+    uprated
+        Whether it is class 1 pipe that was uprated for class 2. By default it is not.
+    diameter_mm
+        Outside diameter, in mm, which sets the limits on dents. By default NPS 12 or more.
+    max_interval_years
+        A cap on the time to reassessment, in years, as other parts of the line may set. By default
+        there is none.
+    slopes_per_year
+        The fall in the failure pressure ratio that ASME B31.8S allows for in a year, from 50% of
+        SMYS up, from 30%, and below. The defaults are not confirmed against its text.
     name
         The rule and its edition, for reports. Fixed.
     limit_fpr
         The failure pressure ratio at or below which a defect is immediate. Fixed at the rule's 1.1.
     """
 
-    location_class: int
+    location_class: int | Ints
     stress_ratio: float
-    high_consequence: bool = False
+    high_consequence: bool | Bools = False
+    moderate_consequence: bool | Bools = False
+    uprated: bool | Bools = False
+    diameter_mm: float = np.inf
+    max_interval_years: float = np.inf
+    slopes_per_year: Sequence[float] = (0.029, 0.06, 0.11)
     name = "49 CFR 192.714 (April 2024) with ASME B31.8S"
     limit_fpr = 1.1
 
     @property
     def longest_interval_years(self) -> float:
-        """Years to reassessment: 7 in a high-consequence area, else 10, 15 or 20 by stress."""
-        return 7.0 if self.high_consequence else self._b31_8s[1]
+        """Years to reassessment: 7 with any high-consequence area, else 10, 15 or 20 by stress."""
+        years = criteria.STRESS_BANDS[int(criteria.band(self.stress_ratio))][1]
+        peopled = np.any(np.greater_equal(self.location_class, 3) | self.moderate_consequence)
+        if peopled and self.stress_ratio >= 0.3:
+            years = 10.0
+        return min(7.0 if np.any(self.high_consequence) else years, self.max_interval_years)
 
     @property
-    def _b31_8s(self) -> tuple[float, float]:
-        return (
-            (0.029, 10.0)
-            if self.stress_ratio >= 0.5
-            else (0.06, 15.0)
-            if self.stress_ratio >= 0.3
-            else (0.11, 20.0)
+    def further_fprs(self) -> tuple[float, ...]:
+        """The ratios, beside `limit_fpr`, to which growth can matter."""
+        deadlines = (
+            (criteria.LOWER_FPR, criteria.UPPER_FPR) if np.any(self.high_consequence) else ()
         )
+        return (criteria.SEAM_FPR, *deadlines)
 
-    def _today(self, now: Condition) -> Iterator[_Criterion]:
-        yield now.depth_pct > 80, 0.0, "deeper than 80% of the wall"
-        yield now.fpr <= self.limit_fpr, 0.0, "failure pressure is at most 1.1 times the MAOP"
-        yield now.in_top_dent, 0.0, "metal loss in a dent on the upper two thirds of the pipe"
-        years = 1.0 if self.high_consequence else 2.0
-        yield now.in_bottom_dent, years, "metal loss in a dent on the lower third of the pipe"
-        if self.location_class == 1:
-            yield (
-                now.on_girth_weld & (now.fpr < 1.39),
-                years,
-                "affects a girth weld, with a failure pressure below 1.39 times the MAOP",
-            )
-        else:
-            least = 1.39 if self.location_class == 2 else 1.5
-            yield (
-                now.fpr < least,
-                years,
-                f"failure pressure is below {least} times the MAOP in class {self.location_class}",
-            )
-        slope, longest = self._b31_8s
-        allowed = np.maximum(now.fpr - self.limit_fpr, 0) / slope
-        yield allowed < longest, allowed, "response time of ASME B31.8S for its failure pressure"
-        yield now.erf > 1, self.longest_interval_years, "safe pressure is below the MAOP"
-
-    def _in_time(self, now: Condition) -> Iterator[tuple[Floats, str]]:
-        yield now.limit_fpr_years, "grows to a failure pressure of 1.1 times the MAOP"
+    def _criteria(self) -> tuple[Sequence[criteria.Criterion], Sequence[criteria.Limit]]:
+        return criteria.GAS, criteria.GAS_LIMITS
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LiquidRule:
-    """49 CFR 195.452(h). It takes no arguments.
+    """49 CFR 195.452(h). Its criteria are applied whatever the consequence.
 
     Attributes
     ----------
+    high_consequence
+        Whether a high-consequence area could be affected. By default it could.
+    diameter_mm
+        Outside diameter, in mm, which sets the limits on dents. By default NPS 12 or more.
     name
-        The rule and its edition, for reports.
+        The rule and its edition, for reports. Fixed.
     limit_fpr
-        The failure pressure ratio below which a defect is immediate: the rule's 1.
-    longest_interval_years
-        Years to reassessment: 5, as where a high-consequence area could be affected.
+        The failure pressure ratio below which a defect is immediate. Fixed at the rule's 1.
+    further_fprs
+        Other ratios to which growth can matter: none.
     """
 
+    high_consequence: bool | Bools = True
+    diameter_mm: float = np.inf
     name = "49 CFR 195.452(h) (2015)"
     limit_fpr = 1.0
-    longest_interval_years = 5.0
+    further_fprs = ()
 
-    def _today(self, now: Condition) -> Iterator[_Criterion]:
-        yield now.depth_pct > 80, 0.0, "deeper than 80% of the wall"
-        yield now.fpr < self.limit_fpr, 0.0, "failure pressure is below the operating pressure"
-        yield now.in_top_dent, 0.0, "metal loss in a top-side dent"
-        yield now.in_bottom_dent, 60 * _DAY, "metal loss in a bottom-side dent"
-        yield now.erf > 1, 180 * _DAY, "safe pressure is below the operating pressure"
-        yield now.general & (now.depth_pct > 50), 180 * _DAY, "general corrosion deeper than 50%"
-        yield (
-            now.on_girth_weld & (now.depth_pct > 50),
-            180 * _DAY,
-            "affects a girth weld and is deeper than 50%",
-        )
-        yield now.on_seam, 180 * _DAY, "corrosion on a longitudinal seam"
+    @property
+    def longest_interval_years(self) -> float:
+        """Years to reassessment: 5, or 10 where no high-consequence area could be affected."""
+        return 5.0 if np.any(self.high_consequence) else 10.0
 
-    def _in_time(self, now: Condition) -> Iterator[tuple[Floats, str]]:
-        yield now.limit_fpr_years, "grows to a failure pressure below the operating pressure"
-        yield (
-            np.maximum(now.erf_1_years, 180 * _DAY),
-            "grows to a safe pressure below the operating pressure",
-        )
+    def _criteria(self) -> tuple[Sequence[criteria.Criterion], Sequence[criteria.Limit]]:
+        return criteria.LIQUID, criteria.LIQUID_LIMITS
 
 
 @dataclass(frozen=True, kw_only=True)
 class CustomRule:
-    """An operator's own thresholds. Metal loss in a dent is always immediate.
+    """An operator's own thresholds. Metal loss in a dent is always immediate, and so is a plain
+    dent over 6% of the diameter. One over 2% is scheduled.
 
     Attributes
     ----------
@@ -199,6 +214,8 @@ class CustomRule:
         limit.
     name
         What reports call the rule. Fixed.
+    further_fprs
+        Other ratios to which growth can matter: none.
     """
 
     immediate_depth_pct: float
@@ -208,40 +225,10 @@ class CustomRule:
     longest_interval_years: float
     scheduled_depth_pct: float | None = None
     name = "the operator's own thresholds"
+    further_fprs = ()
 
-    def _today(self, now: Condition) -> Iterator[_Criterion]:
-        deepest = min(self.immediate_depth_pct, 80)
-        yield now.depth_pct > deepest, 0.0, f"deeper than {deepest:g}% of the wall"
-        yield (
-            now.fpr <= self.limit_fpr,
-            0.0,
-            f"failure pressure is at most {self.limit_fpr:g} times the MAOP",
-        )
-        yield now.in_top_dent | now.in_bottom_dent, 0.0, "metal loss in a dent"
-        yield (
-            now.erf > self.scheduled_erf,
-            self.scheduled_years,
-            f"ERF is above {self.scheduled_erf:g}",
-        )
-        if self.scheduled_depth_pct is not None:
-            yield (
-                now.depth_pct > self.scheduled_depth_pct,
-                self.scheduled_years,
-                f"deeper than {self.scheduled_depth_pct:g}% of the wall",
-            )
-
-    def _in_time(self, now: Condition) -> Iterator[tuple[Floats, str]]:
-        yield (
-            now.limit_fpr_years,
-            f"grows to a failure pressure of {self.limit_fpr:g} times the MAOP",
-        )
-        to_go = np.maximum(self.immediate_depth_pct - now.depth_pct, 1e-9) / np.maximum(
-            80 - now.depth_pct, 1e-9
-        )
-        yield (
-            now.depth_80_years * np.minimum(to_go, 1),
-            f"grows to {self.immediate_depth_pct:g}% of the wall",
-        )
+    def _criteria(self) -> tuple[Sequence[criteria.Criterion], Sequence[criteria.Limit]]:
+        return criteria.custom(self), criteria.custom_limits(self)
 
 
 Rule = GasRule | LiquidRule | CustomRule
@@ -264,6 +251,11 @@ class Responses:
     by_growth
         Whether growth to a limit sets the date, and not a criterion that it meets today. False for
         a monitored defect, and for all if not given.
+    clause
+        Where the criterion that sets the date comes from. Empty for a monitored defect.
+    beyond_strength
+        Whether it is immediate for a reason that no strength formula covers, such as its depth or
+        a dent, so that a pressure until its repair cannot be calculated.
     """
 
     response: Strings
@@ -271,14 +263,19 @@ class Responses:
     reason: Strings
     limit_years: Floats
     by_growth: Bools = field(default_factory=lambda: np.zeros((), dtype=bool))
+    clause: Strings = field(default_factory=lambda: np.array(""))
+    beyond_strength: Bools = field(default_factory=_NO.copy)
 
     def __post_init__(self) -> None:
-        # The default must line up with the other fields.
-        if np.ndim(self.by_growth) < np.ndim(self.due_years):
-            object.__setattr__(self, "by_growth", np.full(np.shape(self.due_years), self.by_growth))
+        # The defaults must line up with the other fields.
+        for name in ("by_growth", "clause", "beyond_strength"):
+            if np.ndim(value := getattr(self, name)) < np.ndim(self.due_years):
+                object.__setattr__(self, name, np.full(np.shape(self.due_years), value))
 
 
-def respond(condition: Condition, rule: Rule, *, planning_years: float) -> Responses:
+def respond(
+    condition: Condition, rule: Rule, *, planning_years: float, discovery_years: float = 0.0
+) -> Responses:
     """`immediate`, `scheduled` or `monitored`, with the earliest date that any criterion sets.
 
     A defect that meets no criterion today is scheduled if it grows to a limit within
@@ -292,6 +289,9 @@ def respond(condition: Condition, rule: Rule, *, planning_years: float) -> Respo
         A `GasRule`, `LiquidRule` or `CustomRule`.
     planning_years
         How far ahead growth is planned for, in years; at least 0.
+    discovery_years
+        Years from the inspection to the discovery of its findings, from which deadlines run; at
+        least 0. Growth runs from the inspection. The default of 0 gives the earliest dates.
 
     Returns
     -------
@@ -310,27 +310,38 @@ def respond(condition: Condition, rule: Rule, *, planning_years: float) -> Respo
     (['immediate', 'scheduled'], [0.0, 5.0])
     """
     checked("planning_years", planning_years, least=0)
-    today = list(rule._today(condition))
-    called = np.logical_or.reduce([applies for applies, _, _ in today])
-    in_time = [(condition.depth_80_years, "grows to 80% of the wall"), *rule._in_time(condition)]
-    criteria = [
-        *today,
-        *((called | (years <= planning_years), years, why) for years, why in in_time),
-    ]
-    allowed = np.array([np.where(applies, years, np.inf) for applies, years, _ in criteria])
-    due, first = allowed.min(axis=0), allowed.argmin(axis=0)
-    reasons = np.array(
-        [*(why for _, _, why in criteria), "meets no criterion within the planning time"],
-        dtype=object,
+    checked("discovery_years", discovery_years, least=0)
+    today, limits = rule._criteria()
+    shape = np.shape(condition.depth_pct)
+
+    def years_of(time: criteria.Time) -> Floats:
+        years = np.broadcast_to(time.years(condition, rule), shape)
+        return np.where(time.is_deadline & (years > 0), years + discovery_years, years)
+
+    met = np.array([np.where(c.applies(condition, rule), years_of(c.time), np.inf) for c in today])
+    reached = np.array(
+        [
+            np.maximum(limit.years(condition, rule), years_of(limit.grace or criteria.NOW))
+            for limit in limits
+        ]
     )
+    planned = np.isfinite(met).any(axis=0) | (reached <= planning_years)
+    allowed = np.concatenate([met, np.where(planned, reached, np.inf)])
+    due = allowed.min(axis=0)
+    first = np.where(np.isfinite(due), allowed.argmin(axis=0), -1)
+    every: list[criteria.Criterion | criteria.Limit] = [*today, *limits]
+    reasons = [*(each.words for each in every), "meets no criterion within the planning time"]
+    beyond = [each.time is criteria.NOW and not each.by_strength for each in today]
     return Responses(
         response=np.where(
             due == 0, "immediate", np.where(np.isfinite(due), "scheduled", "monitored")
         ),
         due_years=due,
-        reason=reasons[np.where(np.isfinite(due), first, -1)],
-        limit_years=np.minimum.reduce([years for years, _ in in_time]),
-        by_growth=np.isfinite(due) & (first >= len(today)),
+        reason=np.array(reasons, dtype=object)[first],
+        limit_years=reached.min(axis=0),
+        by_growth=first >= len(today),
+        clause=np.array([*(each.clause for each in every), ""], dtype=object)[first],
+        beyond_strength=(met[beyond] == 0).any(axis=0) | (condition.depth_80_years == 0),
     )
 
 

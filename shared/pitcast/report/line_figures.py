@@ -98,11 +98,14 @@ def _depth_against_length(result: JobResult, features: pl.DataFrame, show: Displ
             values(own["depth_pct"], digits=3),
         ),
     )
-    if plan := result.get(Integrity):
+    if result.get(Integrity):
         pipes = (
-            features.group_by("wall_mm", "smys_mpa", "smts_mpa")
+            features.with_columns(
+                pl.col("maop_mpa").max().over("wall_mm", "smys_mpa", "design_factor")
+            )
+            .group_by("wall_mm", "smys_mpa", "smts_mpa", "maop_mpa", "design_factor")
             .len()
-            .sort("len", "wall_mm", "smys_mpa", descending=True)
+            .sort("len", "wall_mm", "smys_mpa", "design_factor", descending=True)
             .head(3)
         )
         length_mm = np.geomspace(
@@ -113,8 +116,8 @@ def _depth_against_length(result: JobResult, features: pl.DataFrame, show: Displ
             intact = pipes.slice(index, 1).with_columns(depth_pct=0.0, length_mm=0.0)
             pipe = defects(intact, diameter_mm, result.manifest[BurstOptions])
             model = strength(pipe)
-            factor = result.manifest.pipeline.design_factor or 1
-            limit_mpa = np.array(plan.maop_mpa / factor / model.definition.model_factor)
+            needed_mpa = intact["maop_mpa"] / intact["design_factor"]
+            limit_mpa = needed_mpa.to_numpy() / model.definition.model_factor
             depth_pct = np.minimum(model.critical_depth_ratio(limit_mpa, length_mm), 0.8) * 100
             name = f"ERF 1, {show(pipe['wall_mm'][0], 'mm')} wall"
             traces.append(

@@ -8,12 +8,15 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from pitcast.analyses.answer import answer, display
+from pitcast.analyses.features import FEATURES
 from pitcast.analyses.ingest import Ingest
 from pitcast.analyses.integrity import DIGS
+from pitcast.analyses.integrity.tables import CLUSTERS, EXEMPT, LATER_DIGS, SECTIONS
 from pitcast.analyses.pipe import BurstOptions
 from pitcast.analyses.piping import VERDICTS
 from pitcast.display import clock, percent
@@ -21,6 +24,7 @@ from pitcast.engine.job_result import JobResult
 from pitcast.engine.tables import Table
 from pitcast.manifest.model import Horizon
 from pitcast.methods.strength import BURST_METHODS
+from pitcast.report import working
 from pitcast.report.forecast_figures import FORECAST_NAMES, forecast_figures
 from pitcast.report.line_figures import line_figures
 from pitcast.report.other_figures import piping_figures, thickness_figures
@@ -28,6 +32,8 @@ from pitcast.report.other_figures import piping_figures, thickness_figures
 STATIC = Path(__file__).with_name("static")
 _MOST_ROWS = 300
 _NOTEBOOK_ROWS = 25
+_MOST_WORKINGS = 50
+_LISTED = (DIGS, LATER_DIGS, EXEMPT, SECTIONS, VERDICTS)
 
 
 def body(result: JobResult) -> str:
@@ -38,7 +44,9 @@ def body(result: JobResult) -> str:
     return _rendered(
         "body.html",
         result,
-        tables={table.name: _first(result, table, _MOST_ROWS) for table in (DIGS, VERDICTS)},
+        tables={table.name: _first(result, table, _MOST_ROWS) for table in _LISTED},
+        workings=list(_workings(result)),
+        most_workings=_MOST_WORKINGS,
         summary=result.summary,
         readings=[*ingest.inspections, *ingest.other_files.values()],
         parameters=list(flattened(result.summary["parameters"])),
@@ -108,6 +116,22 @@ def flattened(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
 
 def _first(result: JobResult, table: Table, rows: int) -> list[dict[str, Any]]:
     return result.table(table).head(rows).to_dicts() if result.has(table) else []
+
+
+def _workings(result: JobResult) -> Iterator[tuple[dict[str, Any], working.Working]]:
+    if not (digs := _first(result, DIGS, _MOST_WORKINGS)):
+        return
+    features, clusters = result.table(FEATURES, *working.COLUMNS), result.table(CLUSTERS)
+    named = features.filter(pl.col("source_row").is_in([dig["governing_row"] for dig in digs]))
+    members = features.filter(pl.col("cluster").is_in(named["cluster"].implode()))
+    by_row = {row["source_row"]: row for row in named.to_dicts()}
+    given = result.summary["analyses"]["ingest"]["line"], result.summary["parameters"]
+    for dig in digs:
+        if feature := by_row.get(dig["governing_row"]):
+            own = pl.col("cluster") == (feature["cluster"] or 0)
+            cluster = next(iter(clusters.filter(own).to_dicts()), None)
+            if found := working.governing(feature, cluster, members.filter(own).to_dicts(), *given):
+                yield dig, found
 
 
 def _rendered(template: str, result: JobResult, **more: Any) -> str:

@@ -13,6 +13,8 @@ COLUMNS = (
     "wall_mm",
     "smys_mpa",
     "smts_mpa",
+    "maop_mpa",
+    "design_factor",
 )
 _MOST_HARMLESS = 4000
 _MOST_SEVERE = 12_000

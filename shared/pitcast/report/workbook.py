@@ -10,7 +10,9 @@ import xlsxwriter
 from pitcast.analyses.answer import ReportOptions, answer, display
 from pitcast.analyses.features import FEATURES
 from pitcast.analyses.ingest import SET_ASIDE
+from pitcast.analyses.ingest.tables import VENDOR
 from pitcast.analyses.integrity import DIGS
+from pitcast.analyses.integrity.tables import DIG_DEFECTS, EXEMPT, LATER_DIGS, SECTIONS
 from pitcast.analyses.pipe import BurstOptions
 from pitcast.analyses.piping import VERDICTS
 from pitcast.analyses.thickness import POINTS
@@ -23,6 +25,10 @@ from pitcast.report.page import flattened
 
 _SHEETS = {
     "Digs": DIGS,
+    "Dig defects": DIG_DEFECTS,
+    "Later digs": LATER_DIGS,
+    "Exempt": EXEMPT,
+    "Sections": SECTIONS,
     "Features": FEATURES,
     "Set aside": SET_ASIDE,
     "Thickness": POINTS,
@@ -38,7 +44,9 @@ _FEATURE_COLUMNS = (
     *("growth_p90_mm_per_year", "growth_bound_mm_per_year", "depth_80_years", "erf_1_years"),
     *("entropy_peak_years", "entropy_status", "reason", "comment"),
 )
-_WIDE = ("reason", "comment", "warning")
+# These follow where any row has a value.
+_FURTHER_COLUMNS = ("exempt", "later_dig", *(column.name for column in VENDOR))
+_WIDE = ("reason", "comment", "warning", "otherwise")
 
 
 def workbook_bytes(result: JobResult) -> bytes:
@@ -96,10 +104,12 @@ def workbook_bytes(result: JobResult) -> bytes:
 def _tables(result: JobResult) -> Iterator[tuple[str, pl.DataFrame, int]]:
     most = result.manifest[ReportOptions].workbook_rows
     for title, declared in _SHEETS.items():
-        if not result.has(declared):
+        if not result.has(declared) or (declared is SECTIONS and not result.manifest.sections):
             continue
         if declared is FEATURES:
-            table = result.table(FEATURES, *_FEATURE_COLUMNS)
+            local = ("maop_mpa", "design_factor", "location_class") * _varies(result)
+            table = result.table(FEATURES, *_FEATURE_COLUMNS, *local, *_FURTHER_COLUMNS)
+            table = table.drop(name for name in _FURTHER_COLUMNS if not table[name].count())
             keys = table.select("due", "erf", "depth_pct").with_row_index("at")
             yield (
                 title,
@@ -108,6 +118,10 @@ def _tables(result: JobResult) -> Iterator[tuple[str, pl.DataFrame, int]]:
             )
         elif (table := result.table(declared)).height or declared is DIGS:
             yield title, table.head(most), table.height
+
+
+def _varies(result: JobResult) -> bool:
+    return bool(result.manifest.sections or result.manifest.pipeline.density_kg_per_m3)
 
 
 def _start_table(

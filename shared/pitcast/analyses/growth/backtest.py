@@ -9,7 +9,7 @@ import polars as pl
 from pitcast.analyses.growth import history
 from pitcast.analyses.growth.results import Backtest, Tested, Untested
 from pitcast.analyses.growth.tables import BACKTEST, KNOTS, LINKS
-from pitcast.analyses.ingest import LOSS
+from pitcast.analyses.ingest import RUNS
 from pitcast.analyses.line import commissioned_year, floats, inspection_years, usual_sigma_pct
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection, Pipeline
@@ -21,7 +21,7 @@ _DEEP_PCT = 30.0
 
 
 def backtest(
-    runs: Annotated[Sequence[Frame], LOSS.each(*history.COLUMNS)],
+    runs: Annotated[Sequence[Frame], RUNS.each(*history.COLUMNS)],
     links: Annotated[Sequence[Frame], LINKS.each(*history.LINK_COLUMNS)],
     knots: Annotated[Sequence[Frame], KNOTS.each()],
     pipeline: Pipeline,

@@ -20,7 +20,7 @@ from pitcast.methods.alignment import Alignment
 from pitcast.methods.arrays import Bools, Floats, Ints
 from pitcast.methods.growth_estimate import GrowthEstimate, estimate_growth
 
-COLUMNS = ("source_row", "kind", "distance_m", "wall_mm", "depth_pct", "repair", "surface")
+COLUMNS = ("source_row", "kind", "distance_m", "wall_mm", "depth_pct", "repair", "arrested")
 LINK_COLUMNS = ("earlier", "later", "confidence")
 
 

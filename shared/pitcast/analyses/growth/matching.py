@@ -8,7 +8,7 @@ import polars as pl
 
 from pitcast.analyses.growth.results import Drift, Step, WeldCounts
 from pitcast.analyses.growth.tables import KNOTS, LINKS, WELD_PAIRS
-from pitcast.analyses.ingest import LOSS, WELD_ROWS, Line
+from pitcast.analyses.ingest import RUNS, WELD_ROWS, Line
 from pitcast.analyses.line import IS_CORROSION, counts, floats
 from pitcast.engine.stage import Each, Index, Warn, for_each
 from pitcast.engine.tables import Frame
@@ -28,7 +28,7 @@ _MOSTLY = 0.8
 @for_each(Each.STEP)
 def match(
     step: Index,
-    runs: Annotated[Sequence[Frame], LOSS.each("kind", *_BOX)],
+    runs: Annotated[Sequence[Frame], RUNS.each("kind", *_BOX)],
     weld_rows: Annotated[Sequence[Frame], WELD_ROWS.each()],
     inspections: Sequence[Inspection],
     line: Line,

@@ -10,11 +10,12 @@ from pitcast.analyses.growth import history, surprises
 from pitcast.analyses.growth.history import History
 from pitcast.analyses.growth.results import Growth, Pooled, Profile, Step, Tested, Tool
 from pitcast.analyses.growth.tables import KNOTS, LINKS, POOLED
-from pitcast.analyses.ingest import LOSS
+from pitcast.analyses.ingest import REPAIRS, RUNS
 from pitcast.analyses.line import (
     IS_ARRESTED,
     IS_CORROSION,
     Z_90,
+    commissioned_year,
     flags,
     floats,
     greatest,
@@ -32,15 +33,16 @@ _PROFILE_BINS = 120
 
 
 def pool(
-    runs: Annotated[Sequence[Frame], LOSS.each(*history.COLUMNS, *surprises.COLUMNS)],
+    runs: Annotated[Sequence[Frame], RUNS.each(*history.COLUMNS, *surprises.COLUMNS)],
     links: Annotated[Sequence[Frame], LINKS.each(*history.LINK_COLUMNS)],
     knots: Annotated[Sequence[Frame], KNOTS.each()],
+    repairs: Annotated[Sequence[Frame], REPAIRS.each()],
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
     warn: Warn,
 ) -> tuple[Annotated[Frame, POOLED], Pooled]:
     years = inspection_years(inspections)
-    found, loss = _walked(runs, links, knots, inspections, warn)
+    found, loss, vanished = _walked(runs, links, knots, repairs, pipeline, inspections, warn)
     estimate = history.estimate(found, pipeline, inspections)
     mm_per_pct = floats(found.rows, "wall_mm") / 100
     interval = estimate.interval_pct_per_year
@@ -77,6 +79,7 @@ def pool(
         noise_factor=estimate.noise_factor,
         noise_follows_depth=estimate.noise_follows_depth,
         zones=estimate.zones,
+        vanished=vanished,
         along_line=_profile(active),
         paired_depths_pct=paired[spaced_sample(len(paired), 1500)].T.round(1).tolist()
         if len(years) > 1
@@ -93,21 +96,26 @@ def _walked(
     runs: Sequence[Frame],
     links: Sequence[Frame],
     knots: Sequence[Frame],
+    repairs: Sequence[Frame],
+    pipeline: Pipeline,
     inspections: Sequence[Inspection],
     warn: Warn,
-) -> tuple[History, Frame]:
-    """The latest history; and for all metal loss, its place in that and any unexpected rate."""
-    old = new = runs[0]
-    found = history.begun(new)
-    for step in range(len(links)):
-        old, new = new, runs[step + 1]
-        found = history.extended(found, new, links[step], knots[step])
-    unexpected: Floats = np.zeros(new.height)
-    if links:
-        alignment = history.alignment_of(knots[-1])
-        unexpected = surprises.unexpected_mm_per_year(old, new, alignment, inspections[-2:], warn)
-    place = pl.when(IS_CORROSION).then(IS_CORROSION.cum_sum() - 1)
-    return found, new.select("source_row", place=place, unexpected=unexpected)
+) -> tuple[History, Frame, list[int]]:
+    """The latest history; for all metal loss, its place in that and any unexpected rate; and the
+    deep readings that have vanished."""
+    new = runs[-1]
+    watch = surprises.Watch(new, repairs[-1], inspections)
+    alignments = [history.alignment_of(each) for each in knots]
+    loss = runs[0] if links else new
+    found = history.begun(loss)
+    for step, pairs in enumerate(links):
+        watch.look_back(step, loss, repairs[step], alignments[step:], pairs["earlier"])
+        loss = runs[step + 1] if step + 1 < len(links) else new
+        found = history.extended(found, loss, pairs, knots[step])
+    place = new.select(pl.when(IS_CORROSION).then(IS_CORROSION.cum_sum() - 1)).to_series()
+    unexpected = watch.unexpected_mm_per_year(found, place, commissioned_year(pipeline), warn)
+    table = new.select("source_row", place=place, unexpected=unexpected)
+    return found, table, watch.vanished(warn)
 
 
 def _proven_pct_per_year(

@@ -11,7 +11,9 @@ from pitcast.analyses.growth.tables import BOUND_DATES, GROWN, POOLED, RATES
 from pitcast.analyses.ingest import LOSS
 from pitcast.analyses.line import (
     IS_ARRESTED,
+    IS_BURIED,
     IS_CORROSION,
+    IS_REPAIRED,
     commissioned_year,
     floats,
     inspection_years,
@@ -28,7 +30,7 @@ from pitcast.units import decimal_year
 
 @for_each(Each.SHARD)
 def bound(
-    loss: Annotated[Frame, LOSS.shard("kind", "wall_mm", "repair", "surface")],
+    loss: Annotated[Frame, LOSS.shard("kind", "wall_mm", "arrested")],
     pooled: Annotated[Frame, POOLED.shard()],
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
@@ -99,15 +101,17 @@ def with_planning_rates(
         return side_by_side(rows, rates)
     warn(
         f"No growth rates could be estimated, so {DEFAULT_MM_PER_YEAR} mm a year (NACE SP0502) is "
-        "assumed for all corrosion."
+        "assumed for all metal loss."
         + (" Add pipeline.commissioned." * (pipeline.commissioned is None))
         + (
             " Growth between the inspections is not used and may be faster, so due dates may be "
             "late." * (len(inspections) > 1)
         )
     )
-    active = pl.when(IS_CORROSION).then(DEFAULT_MM_PER_YEAR).otherwise(0.0)
-    rate = pl.when(IS_ARRESTED).then(0.0).otherwise(active)
+    # Only earlier runs could prove that a mill anomaly stands still, or disprove it of a recoat.
+    stands = IS_ARRESTED & (IS_REPAIRED | pl.lit(len(inspections) == 1))
+    active = pl.when(IS_BURIED).then(0.0).otherwise(DEFAULT_MM_PER_YEAR)
+    rate = pl.when(stands).then(0.0).otherwise(active)
     return rows.with_columns(
         planning_mm_per_year=rate,
         if_active_mm_per_year=active,

@@ -62,7 +62,8 @@ class Profile:
 
 @dataclass(frozen=True)
 class Pooled:
-    """`paired_depths_pct` is a sample of the last two runs' readings of the same defects."""
+    """`paired_depths_pct` is a sample of the last two runs' readings of the same defects.
+    `vanished` has the deep rows of the run before the latest that are gone unexplained."""
 
     defects: int
     growing: int
@@ -74,6 +75,7 @@ class Pooled:
     noise_factor: float
     noise_follows_depth: bool
     zones: int
+    vanished: list[int]
     along_line: Profile
     paired_depths_pct: list[list[float]] | None
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from pitcast.analyses.growth.history import alignment_of, deepest_partner
 from pitcast.analyses.growth.tables import HISTORIES, KNOTS, LINKS, MATCHES, WELD_PAIRS, WELDS
-from pitcast.analyses.ingest import LOSS
+from pitcast.analyses.ingest import RUNS
 from pitcast.analyses.line import IS_CORROSION, floats
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection
@@ -18,7 +18,7 @@ _READING = ("source_row", "distance_m", "depth_pct", "length_mm", "width_mm", "c
 
 
 def trace(
-    runs: Annotated[Sequence[Frame], LOSS.each("kind", *_READING)],
+    runs: Annotated[Sequence[Frame], RUNS.each("kind", *_READING)],
     weld_pairs: Annotated[Sequence[Frame], WELD_PAIRS.each()],
     links: Annotated[Sequence[Frame], LINKS.each()],
     knots: Annotated[Sequence[Frame], KNOTS.each()],

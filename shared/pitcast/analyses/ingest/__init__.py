@@ -3,14 +3,27 @@
 from pitcast.analyses.ingest import stages
 from pitcast.analyses.ingest.results import FilesRead, Ingest, Line, Reading
 from pitcast.analyses.ingest.stages import kept, read_options
-from pitcast.analyses.ingest.tables import DENTS_WITH_LOSS, LOSS, SET_ASIDE, WELD_ROWS
+from pitcast.analyses.ingest.tables import (
+    ANOMALIES,
+    LOSS,
+    PIPE,
+    REPAIRS,
+    RUNS,
+    SET_ASIDE,
+    STRETCHES,
+    WELD_ROWS,
+)
 from pitcast.engine.stage import Analysis
 
 __all__ = [
     "ANALYSIS",
-    "DENTS_WITH_LOSS",
+    "ANOMALIES",
     "LOSS",
+    "PIPE",
+    "REPAIRS",
+    "RUNS",
     "SET_ASIDE",
+    "STRETCHES",
     "WELD_ROWS",
     "FilesRead",
     "Ingest",

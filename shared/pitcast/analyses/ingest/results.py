@@ -43,12 +43,18 @@ class Stated:
 
 @dataclass(frozen=True)
 class TallyReading(Reading):
+    """`unassessed_rows` are the first few. `deep_dents` are over 2% or of unknown depth."""
+
     counts: dict[str, int]
     unrecognised_events: dict[str, int]
     name: str
     date: datetime.date
     metal_loss: int
     unassessed: int
+    unassessed_rows: list[int]
+    open_cracks: int
+    dents: int
+    deep_dents: int
     welds: int
     stated: Stated
 

@@ -5,32 +5,52 @@ from typing import Annotated, Any
 
 import polars as pl
 
+from pitcast.analyses.ingest.latest import Latest, anomalies, placed
 from pitcast.analyses.ingest.results import FilesRead, Ingest, Line, Reading, Stated, TallyReading
-from pitcast.analyses.ingest.tables import DENTS_WITH_LOSS, LOSS, SET_ASIDE, WELD_ROWS
-from pitcast.analyses.line import USUAL_TOLERANCE_PCT, greatest, median
+from pitcast.analyses.ingest.sections import from_table
+from pitcast.analyses.ingest.tables import (
+    ANOMALIES,
+    LOSS,
+    PIPE,
+    REPAIRS,
+    RUNS,
+    SET_ASIDE,
+    STRETCHES,
+    WELD_ROWS,
+)
+from pitcast.analyses.line import STOPS_GROWTH, USUAL_TOLERANCE_PCT, greatest, median
 from pitcast.analyses.pipe import BurstOptions
 from pitcast.engine.stage import Each, Files, Scope, Warn, for_each
 from pitcast.engine.tables import Frame
 from pitcast.engine.values import plain, typed
 from pitcast.errors import InputError
-from pitcast.grades import GRADES
-from pitcast.manifest.model import Inspection, Pipeline, Sections, Source
-from pitcast.tally import ReadOptions, Table, Tally, read_tally
+from pitcast.manifest.model import InputsGiven, Inspection, Pipeline, Section, Source
+from pitcast.tally import ReadOptions, Table, Tally, read_sections, read_tally
 from pitcast.text import counted, listed
 
-_SAME_STEEL = 0.005
-_OF_LATEST_ONLY = ("event", "comment", "joint", "smys_mpa", "smts_mpa")
+_DEEP_DENT_PCT = 2.0
+_NAMED_ROWS = 8
 
 
 @for_each(Each.INSPECTION)
 def read(
-    run: Inspection, inspections: Sequence[Inspection], pipeline: Pipeline, files: Files, warn: Warn
+    run: Inspection,
+    inspections: Sequence[Inspection],
+    pipeline: Pipeline,
+    sections: Sequence[Section],
+    files: Files,
+    warn: Warn,
 ) -> tuple[
-    Annotated[Frame, LOSS],
+    Annotated[Frame, RUNS],
     Annotated[Frame, WELD_ROWS],
-    Annotated[Frame, DENTS_WITH_LOSS],
+    Annotated[Frame, REPAIRS],
     Annotated[Frame, SET_ASIDE],
+    Annotated[Frame, LOSS],
+    Annotated[Frame, ANOMALIES],
+    Annotated[Frame, PIPE],
+    Annotated[Frame, STRETCHES],
     TallyReading,
+    FilesRead,
 ]:
     options = read_options(
         run,
@@ -38,11 +58,13 @@ def read(
         clock=run.clock,
         wall_mm=pipeline.wall_mm,
         joint_length_m=run.joint_length_m,
+        box_reference=run.box_reference,
+        diameter_mm=pipeline.diameter_mm,
     )
     tally = read_tally(files[str(run.file)], options)
     if not run.skip_bad_rows:
         tally.raise_for_errors()
-    loss = tally.metal_loss.select(LOSS.schema.names())
+    loss = tally.metal_loss.with_columns(arrested=STOPS_GROWTH)
     if loss["wall_mm"].has_nulls():
         raise InputError(
             f"{tally.label}, row {loss.filter(pl.col('wall_mm').is_null())['source_row'].min()!s}: "
@@ -51,36 +73,48 @@ def read(
         )
     unassessed = tally.set_aside.filter(pl.col("severity") != "ignored")["source_row"]
     warnings = _warnings(run, tally, loss, unassessed)
-    is_latest = run is inspections[-1]
-    if is_latest:
-        loss = with_steel(loss, pipeline, warnings.append)
+    latest, readings = Latest.empty(), dict[str, Reading]()
+    if run is inspections[-1]:
+        given, readings = _sections(sections, files, warn)
+        latest = placed(tally, loss, run, pipeline, given, warnings.append)
     for warning in warnings:
         warn(f"Inspection {run.label}: {warning}")
+    steel = latest.loss if latest.loss.height else latest.pipe
     stated = Stated(
         diameter_mm=greatest(tally.rows["diameter_mm"]),
         maop_mpa=greatest(tally.rows["maop_mpa"]),
         wall_mm=greatest(tally.rows["wall_mm"]),
-        has_smys=bool(pipeline.smys_mpa or loss["smys_mpa"].count()),
-        has_smts=not loss["smts_mpa"].has_nulls(),
+        has_smys=bool(pipeline.smys_mpa or steel["smys_mpa"].count()),
+        has_smts=not steel["smts_mpa"].has_nulls(),
         usual_wall_mm=median(tally.rows["wall_mm"].filter(tally.rows["kind"] == "weld"))
         or pipeline.wall_mm,
     )
+    dents = anomalies(tally, loss).filter("is_dent")
     reading = tally.reading | {
         "name": run.label,
         "date": run.date,
         "metal_loss": loss.height,
         "unassessed": len(unassessed),
+        "unassessed_rows": unassessed.head(_NAMED_ROWS).to_list(),
+        "open_cracks": tally.rows["problem_code"].eq_missing("crack_or_damage").sum(),
+        "dents": dents.height,
+        "deep_dents": (
+            dents.filter("is_open")["dent_depth_pct"].fill_null(100) > _DEEP_DENT_PCT
+        ).sum(),
         "welds": tally.welds.height,
         "stated": stated,
     }
-    unused = (pl.lit(None, LOSS.schema[name]).alias(name) for name in _OF_LATEST_ONLY)
-    dents = tally.rows.filter(pl.col("problem_code").eq_missing("dent_with_loss"))
     return (
-        loss if is_latest else loss.with_columns(unused),
+        loss.select(RUNS.schema.names()),
         tally.welds,
-        dents.select(DENTS_WITH_LOSS.schema.names()),
+        tally.repairs,
         tally.set_aside.with_columns(inspection=pl.lit(run.label)),
+        latest.loss,
+        latest.anomalies,
+        latest.pipe,
+        latest.stretches,
         typed(TallyReading, plain(reading)),
+        FilesRead(readings),
     )
 
 
@@ -88,7 +122,7 @@ def summarise(
     runs: Sequence[TallyReading],
     others: Sequence[FilesRead],
     pipeline: Pipeline,
-    sections: Sections,
+    own_inputs: InputsGiven,
     options: BurstOptions,
     warn: Warn,
 ) -> tuple[Ingest, Line, Scope]:
@@ -104,7 +138,7 @@ def summarise(
         )
     present = {
         "inspections": runs,
-        **sections.given,
+        **own_inputs.given,
         "pipeline.commissioned": pipeline.commissioned,
         "pipeline.design_factor": pipeline.design_factor,
         "pipeline.outside_diameter": line.diameter_mm,
@@ -140,30 +174,20 @@ def kept(table: Table, warn: Warn) -> Reading:
     return reading
 
 
-def with_steel(loss: Frame, line: Pipeline, warn: Warn) -> Frame:
-    """The rows with the strengths that the tally leaves open."""
-    smys, smts = pl.col("smys_mpa"), pl.col("smts_mpa")
-    if not line.smys_mpa and 0 < loss["smys_mpa"].count() < loss.height:
-        warn("Rows without an SMYS get the least in the tally.")
-    loss = loss.with_columns(smys.fill_null(line.smys_mpa or smys.min()))
-    if line.smys_mpa and line.smts_mpa:
-        same = (smys / line.smys_mpa - 1).abs() < _SAME_STEEL
-        loss = loss.with_columns(smts.fill_null(pl.when(same).then(line.smts_mpa)))
-    tensile: dict[float, float] = {}
-    for yield_mpa in loss.filter(smts.is_null())["smys_mpa"].drop_nulls().unique().sort().head(100):
-        grade = min(GRADES, key=lambda name: abs(GRADES[name].smys_mpa - yield_mpa))
-        if line.smts_mpa and not line.smys_mpa and line.smts_mpa >= yield_mpa:
-            tensile[yield_mpa] = line.smts_mpa
-        elif abs(GRADES[grade].smys_mpa / yield_mpa - 1) < _SAME_STEEL:
-            tensile[yield_mpa] = GRADES[grade].smts_mpa
-            warn(
-                f"Pipe with an SMYS of {yield_mpa:.0f} MPa gets the tensile strength of grade "
-                f"{grade}."
-            )
-    if not tensile:
-        return loss
-    of_grade = smys.replace_strict(tensile, default=None, return_dtype=pl.Float64)
-    return loss.with_columns(smts.fill_null(of_grade))
+def _sections(
+    sections: Sequence[Section], files: Files, warn: Warn
+) -> tuple[list[tuple[str, Section]], dict[str, Reading]]:
+    """Every section with the place where it is given, and the readings of their tables."""
+    found, readings = [], {}
+    for index, section in enumerate(sections):
+        where = f"sections.{index}"
+        if section.file is None:
+            found.append((where, section))
+        else:
+            table = read_sections(files[section.file], read_options(section))
+            readings[where] = kept(table, warn)
+            found += from_table(table.rows, readings[where])
+    return found, readings
 
 
 def _settled(
@@ -182,13 +206,15 @@ def _settled(
 def _warnings(run: Inspection, tally: Tally, loss: Frame, unassessed: pl.Series) -> list[str]:
     warnings = list(tally.reading["warnings"])
     if run.depth_tolerance is None:
+        own = loss["depth_tolerance_pct"].count() and " for growth, and where a row has none"
         warnings.append(
-            f"No depth_tolerance is given, so ±{USUAL_TOLERANCE_PCT:g}% of the wall is assumed."
+            f"No depth_tolerance is given, so ±{USUAL_TOLERANCE_PCT:g}% of the wall is assumed"
+            f"{own or ''}."
         )
     if words := tally.reading["unrecognised_events"]:
         warnings.append(f"Event words not recognised: {listed([repr(word) for word in words])}.")
     if len(unassessed):
-        rows = listed(unassessed.head(8).to_list(), len(unassessed))
+        rows = listed(unassessed.head(_NAMED_ROWS).to_list(), len(unassessed))
         warnings.append(
             f"{counted(len(unassessed), 'row')} could not be assessed ({rows}); the table "
             "set_aside says why."

@@ -1,13 +1,38 @@
-"""The tables of each inspection."""
+"""The tables of each inspection. Only `RUNS`, the welds and the repairs have rows for every one."""
 
 from pitcast.engine import columns as c
 from pitcast.engine.tables import Table
 
 INSPECTION = c.text("inspection", "The name of the inspection")
+_RULES_HERE = (
+    c.number("maop_mpa", "The MAOP at its place, with the head of a liquid"),
+    c.number("design_factor", "The design factor there"),
+    c.whole("location_class", "The gas location class there"),
+    c.flag("high_consequence", "Whether a high-consequence area is there; empty if not given"),
+)
+# These steer the analyses, and are left out of the table features.
+UNPUBLISHED = (
+    c.flag("arrested", "Whether a repair or a recoat should have stopped its growth"),
+    c.number("head_mpa", "The part of `maop_mpa` that is the head of a liquid"),
+    c.flag("moderate_consequence", "Whether a moderate-consequence area is there"),
+    c.flag("uprated", "Whether it is class 1 pipe uprated for class 2"),
+    c.flag(
+        "susceptible_seam", "Whether the seam is prone to selective corrosion, if that is given"
+    ),
+    c.number("vendor_maop_mpa", "The pressure of the vendor's ERF"),
+)
+VENDOR = (
+    c.number("depth_tolerance_pct", "The vendor's tolerance on this depth"),
+    c.number("vendor_burst_effective_area_mpa", "The vendor's failure pressure by effective area"),
+    c.number("vendor_burst_modified_b31g_mpa", "The same by modified B31G"),
+    c.number("vendor_burst_b31g_mpa", "The same by B31G"),
+    c.number("vendor_burst_mpa", "The same by a method that the tally does not name"),
+    c.number("vendor_safe_pressure_mpa", "The vendor's safe pressure, if it gives no other"),
+    c.number("vendor_erf", "The vendor's ERF, at the vendor's pressure"),
+)
 LOSS = Table(
     "~loss",
-    "The metal loss that can be assessed, in order of distance. Only the latest inspection's has "
-    "joints, strengths and the tally's words",
+    "The metal loss of the latest inspection that can be assessed, in order of distance",
     (
         c.SOURCE_ROW,
         c.text("kind", "`corrosion` or `manufacturing`"),
@@ -21,23 +46,63 @@ LOSS = Table(
         c.text("surface", "`external`, `internal` or `mid_wall`"),
         c.number("offset_m", "Distance from the upstream weld"),
         c.text("repair", "`repaired` or `recoated`"),
+        c.text("repair_kind", "`welded_sleeve`, `sleeve` or `wrap`, if the tally says"),
         c.flag("on_girth_weld", "Whether the tally puts it on a girth weld"),
         c.flag("on_seam", "Whether the tally puts it on the long seam"),
+        c.flag("at_crossing", "Whether it is at a crossing of another pipeline"),
         c.text("dent_side", "`top` or `bottom`, if it lies in a dent"),
         c.number("smys_mpa", "The yield strength used"),
         c.number("smts_mpa", "The tensile strength used"),
+        *_RULES_HERE,
+        *VENDOR,
         c.text("event", "The tally's own word for it"),
         c.text("comment", "The tally's comment"),
+        *UNPUBLISHED,
+    ),
+)
+LOCAL = (
+    *_RULES_HERE,
+    *LOSS.pick("head_mpa", "moderate_consequence", "uprated", "susceptible_seam", "at_crossing"),
+)
+RUNS = Table(
+    "~runs",
+    "The same metal loss, for every inspection",
+    LOSS.pick(
+        *("source_row", "kind", "distance_m", "wall_mm", "depth_pct", "length_mm", "width_mm"),
+        *("clock_deg", "surface", "repair", "arrested"),
     ),
 )
 WELD_ROWS = Table(
     "~welds", "The start of each joint", LOSS.pick("source_row", "distance_m", "joint")
 )
-DENTS_WITH_LOSS = Table(
-    "~dents_with_loss",
-    "Dents that the tally lists with metal loss",
-    LOSS.pick(
-        "source_row", "joint", "offset_m", "distance_m", "clock_deg", "length_mm", "dent_side"
+_EXTENT = (c.number("start_m", "Where it starts"), c.number("end_m", "Where it ends"))
+REPAIRS = Table("~repairs", "Sleeves, wraps and recoats", (*_EXTENT, LOSS["repair"]))
+ANOMALIES = Table(
+    "~anomalies",
+    "The latest inspection's dents, cracks and other anomalies that are not in `LOSS`",
+    (
+        *LOSS.pick("source_row", "kind", "joint", "offset_m", "distance_m", "clock_deg"),
+        *LOSS.pick("length_mm", "width_mm", "repair", "on_girth_weld", "on_seam", "dent_side"),
+        c.flag("is_dent", "Whether it is a dent"),
+        c.flag("is_damaged", "Whether it has metal loss, a crack or a gouge"),
+        c.flag("is_open", "Whether no repair is proven to cover it"),
+        c.number("dent_depth_pct", "A dent's depth, in percent of the diameter"),
+        *LOCAL,
+    ),
+)
+PIPE = Table(
+    "~pipe",
+    "The latest inspection's line, in pieces that each have one wall, steel and pressure",
+    (*_EXTENT, *LOSS.pick("source_row", "wall_mm", "smys_mpa", "smts_mpa"), *LOCAL),
+)
+STRETCHES = Table(
+    "~stretches",
+    "The inspected line, cut wherever a section starts or ends",
+    (
+        c.text("section", "The sections that it lies in"),
+        *_EXTENT,
+        c.number("maop_mpa", "Its MAOP, without the head of a liquid"),
+        *_RULES_HERE[1:],
     ),
 )
 SET_ASIDE = Table(

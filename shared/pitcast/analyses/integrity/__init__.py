@@ -2,6 +2,7 @@
 
 from pitcast.analyses.integrity import tables
 from pitcast.analyses.integrity.clusters import cluster
+from pitcast.analyses.integrity.intact import survey
 from pitcast.analyses.integrity.options import IntegrityOptions
 from pitcast.analyses.integrity.plan import decide
 from pitcast.analyses.integrity.responses import assess
@@ -17,9 +18,18 @@ ANALYSIS = Analysis(
     queue="integrity",
     about="Interaction, times to the limits, failure probability, responses and digs",
     needs=(*NEEDS_STEEL, "pipeline.maop", "pipeline.design_factor"),
-    stages=(cluster, assess, decide),
+    stages=(survey, cluster, assess, decide),
     result=Integrity,
-    tables=(DIGS, tables.CLUSTERS, FAILURE_LINE, tables.FAILURE_KM),
+    tables=(
+        DIGS,
+        tables.LATER_DIGS,
+        tables.DIG_DEFECTS,
+        tables.EXEMPT,
+        tables.SECTIONS,
+        tables.CLUSTERS,
+        FAILURE_LINE,
+        tables.FAILURE_KM,
+    ),
     features=(tables.RESPONDED.shard(), tables.DUG.whole()),
     options=IntegrityOptions,
 )

@@ -1,136 +1,172 @@
 """Interaction over the whole line at once, so that no cluster is cut at a shard's edge."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import polars as pl
 
-from pitcast.analyses.ingest import LOSS, Ingest
+from pitcast.analyses.growth import RATES, with_planning_rates
+from pitcast.analyses.ingest import LOSS
+from pitcast.analyses.integrity import judging
 from pitcast.analyses.integrity.options import IntegrityOptions
 from pitcast.analyses.integrity.results import Clustered
-from pitcast.analyses.integrity.rules import chosen_rules, design_factor
+from pitcast.analyses.integrity.rules import Setting
 from pitcast.analyses.integrity.tables import CLUSTERS, MEMBERSHIP
-from pitcast.analyses.line import IS_REPAIRED, floats, tolerance_pct
-from pitcast.analyses.pipe import PIPE_COLUMNS, BurstOptions, defects, strength
+from pitcast.analyses.line import IS_REPAIRED, end_m, floats, start_m
+from pitcast.analyses.pipe import PIPE_COLUMNS, BurstOptions, defects
 from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection, Pipeline
-from pitcast.methods.arrays import Floats, last_before
-from pitcast.methods.interaction import assess_clusters, find_clusters
-from pitcast.methods.strength import UNKNOWN_LENGTH_MM
+from pitcast.methods.cluster_strength import Members, Weakest, covered_share, weakest_stretches
+from pitcast.methods.interaction import find_clusters
+from pitcast.methods.strength import BURST_METHODS, UNKNOWN_LENGTH_MM, Strength
 
-_COLUMNS = ("source_row", "distance_m", "clock_deg", "width_mm", "repair", *PIPE_COLUMNS)
-
-
-def start_m(run: Inspection) -> pl.Expr:
-    centred = run.box_reference == "centre"
-    return pl.col("distance_m") - pl.col("length_mm").fill_null(0) / 2e3 * centred
-
-
-def end_m(run: Inspection) -> pl.Expr:
-    return start_m(run) + pl.col("length_mm").fill_null(0) / 1e3
-
-
-def judged(rows: Frame, run: Inspection, options: IntegrityOptions) -> Frame:
-    """The rows with the depth that responses use: as reported, and never less."""
-    if not options.add_tolerance:
-        return rows
-    tolerance = tolerance_pct(run, floats(rows, "wall_mm"))
-    return rows.with_columns((pl.col("depth_pct") + tolerance).clip(upper_bound=100))
+_COLUMNS = (
+    *("source_row", "kind", "distance_m", "clock_deg", "width_mm", "surface", "repair", "arrested"),
+    *("maop_mpa", "design_factor", *PIPE_COLUMNS, *judging.COLUMNS),
+)
+_STEEL = ("wall_mm", "smys_mpa", "smts_mpa")
 
 
 def cluster(
     loss: Annotated[Frame, LOSS.whole(*_COLUMNS)],
-    ingest: Ingest,
+    rates: Annotated[Frame | None, RATES.whole("source_row", "planning_mm_per_year")],
+    setting: Setting,
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
-    burst: BurstOptions,
+    method: BurstOptions,
     options: IntegrityOptions,
     warn: Warn,
 ) -> tuple[Annotated[Frame, CLUSTERS], Annotated[Frame, MEMBERSHIP], Clustered]:
-    maop_mpa, diameter_mm = ingest.line.known_maop_mpa, ingest.line.known_diameter_mm
-    factor, run = design_factor(pipeline), inspections[-1]
-    rows = judged(loss, run, options).with_row_index("at")
-    pipes = rows.select("wall_mm", "smys_mpa")
-    if pipes.is_empty():
-        usual = [(ingest.inspections[-1].stated.usual_wall_mm, pipeline.smys_mpa)]
-        pipes = pl.DataFrame(usual, schema=pipes.schema, orient="row")
-    stress = maop_mpa * diameter_mm / 2 / pl.col("wall_mm") / pl.col("smys_mpa")
-    stress_ratio = pipes.select(stress.max()).item() or factor
-    if stress_ratio > factor * 1.005:
-        warn(
-            f"At the MAOP, intact pipe is stressed to {stress_ratio:.0%} of its SMYS, which is "
-            f"above the design factor of {factor:g}. Check the pressure, the wall and the grade."
-        )
-    limit_fprs = [rule.limit_fpr for rule in chosen_rules(pipeline, options, stress_ratio, warn)]
-    live = rows.filter(~IS_REPAIRED)
-    place: dict[str, Any] = {
-        "start_m": floats(live, start_m(run)),
-        "length_mm": floats(live, pl.col("length_mm").fill_null(0)),
-    }
-    number = np.full(live.height, -1)
-    if options.interaction != "none":
-        number = find_clusters(
-            **place,
-            clock_deg=floats(live, "clock_deg"),
-            width_mm=floats(live, "width_mm"),
-            wall_mm=floats(live, "wall_mm"),
-            diameter_mm=diameter_mm,
-            rule=options.interaction,
-        )
-    pipe = defects(live, diameter_mm, burst, "modified_b31g")
-    del pipe["method"]
-    found = assess_clusters(
-        **(pipe | place), cluster=number, limit_mpa=maop_mpa * np.array([1 / factor, *limit_fprs])
+    run = inspections[-1]
+    live = with_planning_rates(loss, rates, pipeline, inspections, warn).filter(~IS_REPAIRED)
+    live = live.with_columns(start_m=start_m(run), end_m=end_m(run))
+    members = live.with_columns(cluster=_numbers(live, setting, options)).filter(
+        pl.col("cluster") > 0
     )
-    members = live.with_columns(cluster=number + 1).filter(pl.col("cluster") > 0)
-    table = (
-        members.group_by("cluster")
-        .agg(
-            members=pl.len(),
-            deepest_pct=pl.col("depth_pct").max(),
-            leader=pl.col("at").get(pl.col("depth_pct").arg_max()),
-        )
-        .sort("cluster")
-        .with_columns(
-            start_m=found.start_m,
-            end_m=found.end_m,
-            effective_length_mm=found.effective_length_mm,
-            burst_effective_area_mpa=found.pressure_mpa,
-            effective_area_valid=found.valid,
-            erf=maop_mpa / factor / pl.Series(found.pressure_mpa),
-        )
+    members = judging.judged(members, run, setting.diameter_mm, method, options)
+    table = assessed(members, setting, method)
+    # The deepest member carries the cluster's failure probability, so that it counts once.
+    leaders = members.join(
+        table.filter("interacts").select("burst_effective_area_mpa", source_row="governing_row"),
+        on="source_row",
     )
-    leaders = defects(rows[table["leader"]], diameter_mm, burst)
+    lengths_mm = judging.equivalent_length_mm(
+        defects(leaders, setting.diameter_mm, method), floats(leaders, "burst_effective_area_mpa")
+    )
     shared = table.select(
-        "cluster",
-        "leader",
+        *("cluster", "interacts", "governing_row", "covered_pct", pl.col("^years_.*$")),
+        cluster_start_m="start_m",
+        cluster_end_m="end_m",
         cluster_burst_mpa="burst_effective_area_mpa",
         cluster_erf="erf",
-        equivalent_length_mm=pl.Series(_equivalent_length_mm(leaders, found.pressure_mpa)),
-        **{f"allowance_{n}": pl.Series(row) for n, row in enumerate(found.growth_allowance_mm)},
     )
-    own = rows.select("at", "source_row").join(
-        members.select("at", "cluster").join(shared, on="cluster"),
-        on="at",
-        how="left",
-        maintain_order="left",
+    membership = loss.select("source_row")
+    for more in (
+        members.select("source_row", "cluster").join(shared, on="cluster"),
+        leaders.select("source_row", equivalent_length_mm=pl.Series(lengths_mm)),
+    ):
+        membership = membership.join(more, on="source_row", how="left", maintain_order="left")
+    result = Clustered(table.height, members.height, int(table["interacts"].sum()))
+    return table.select(CLUSTERS.schema.names()), membership, result
+
+
+def assessed(members: Frame, setting: Setting, method: BurstOptions) -> Frame:
+    """Each cluster by its weakest stretch, or by its weakest member if that is weaker.
+
+    `years_0` is the time until its ERF is 1, and `years_N` until it falls to the Nth of the
+    setting's ratios.
+    """
+    chosen, own = BURST_METHODS[method.burst_method], pl.col("assessed_burst_mpa")
+    # Ties go to the deeper and then the longer, so that the order of rows does not matter.
+    weakest = members.sort(
+        own, "depth_pct", "length_mm", descending=[False, True, True], maintain_order=True
     )
-    # The deepest member carries the cluster's failure probability, so that it counts once.
-    leads = pl.when(pl.col("at") == pl.col("leader")).then("equivalent_length_mm")
-    return (
-        table.drop("leader"),
-        own.with_columns(equivalent_length_mm=leads).drop("at", "leader"),
-        Clustered(stress_ratio, table.height, members.height),
+    table = (
+        weakest.group_by("cluster")
+        .agg(
+            pl.col("start_m", "design_factor").min(),
+            pl.col("end_m", "maop_mpa").max(),
+            pl.col(*_STEEL).first(),
+            members=pl.len(),
+            has_smts=pl.col("smts_mpa").is_not_null().all(),
+            deepest_pct=pl.col("depth_pct").max(),
+            deepest_row=pl.col("source_row").get(pl.col("depth_pct").arg_max()),
+            governing_row=pl.col("source_row").first(),
+            burst_effective_area_mpa=own.first(),
+            stretch_start_m=pl.col("start_m").first(),
+            stretch_end_m=pl.col("end_m").first(),
+            effective_length_mm=pl.col("length_mm").fill_null(UNKNOWN_LENGTH_MM).first(),
+            mean_depth_pct=pl.col("assessed_depth_pct").first(),
+        )
+        .sort("cluster")
+    )
+    maop_mpa = floats(table, "maop_mpa")
+    needed_mpa = maop_mpa / floats(table, "design_factor") / chosen.model_factor
+    found = _stretches(
+        members, np.array([needed_mpa, *np.outer(setting.fpr_limits, maop_mpa)]), setting, method
+    )
+    interacts = found.pressure_mpa < floats(table, "burst_effective_area_mpa") * (1 - 1e-6)
+    of_stretch = {
+        "governing_row": table["deepest_row"],
+        "burst_effective_area_mpa": found.pressure_mpa,
+        "stretch_start_m": found.start_mm / 1e3,
+        "stretch_end_m": found.end_mm / 1e3,
+        "effective_length_mm": found.length_mm,
+        "mean_depth_pct": 100 * found.area_mm / np.maximum(found.length_mm, 1e-9),
+        **{name: getattr(found, name) for name in _STEEL},
+    }
+    width_deg = (
+        floats(members, pl.col("width_mm").fill_null(np.inf)) / setting.diameter_mm / np.pi * 360
+    )
+    number = members["cluster"].to_numpy() - 1
+    covered = covered_share(number, floats(members, "clock_deg"), width_deg, table.height)
+    when = pl.when(pl.Series(interacts))
+    return table.with_columns(
+        **{
+            name: when.then(pl.Series(values)).otherwise(name)
+            for name, values in of_stretch.items()
+        },
+        **{f"years_{index}": years for index, years in enumerate(found.years)},
+        interacts=interacts,
+        covered_pct=100 * covered,
+        effective_area_valid=pl.col("deepest_pct") <= 100 * chosen.valid_depth_ratio + 1e-9,
+    ).with_columns(
+        erf=pl.Series(needed_mpa) / pl.col("burst_effective_area_mpa"),
+        smts_mpa=pl.when(pl.col("has_smts") | ~pl.col("interacts")).then("smts_mpa"),
     )
 
 
-def _equivalent_length_mm(leaders: dict[str, Any], pressure_mpa: Floats) -> Floats:
-    """The length at which a cluster's deepest member alone is as weak as the cluster."""
-    model = strength(leaders)
-    ratio = model.depth_ratio(leaders["depth_mm"])
-    longest = np.full(len(pressure_mpa), UNKNOWN_LENGTH_MM)
-    found = last_before(lambda mm: model.pressure_mpa(ratio, mm) <= pressure_mpa, longest, 16)
-    rounded: Floats = np.ceil(found)
-    return rounded
+def _numbers(rows: Frame, setting: Setting, options: IntegrityOptions) -> np.ndarray:
+    """Each row's cluster, from 1; 0 for a defect that stands alone."""
+    if options.interaction == "none":
+        return np.zeros(rows.height, dtype=np.int64)
+    return 1 + find_clusters(
+        **{name: floats(rows, name) for name in ("start_m", "clock_deg", "width_mm", "wall_mm")},
+        length_mm=floats(rows, pl.col("length_mm").fill_null(0)),
+        diameter_mm=setting.diameter_mm,
+        rule=options.interaction,
+    )
+
+
+def _stretches(
+    members: Frame, limits_mpa: np.ndarray, setting: Setting, method: BurstOptions
+) -> Weakest:
+    pipe = defects(members, setting.diameter_mm, method)
+    profile = Members(
+        cluster=members["cluster"].to_numpy() - 1,
+        start_mm=floats(members, "start_m") * 1e3,
+        length_mm=floats(members, pl.col("length_mm").fill_null(0)),
+        depth_ratio=floats(members, "assessed_depth_pct") / 100,
+        growth_ratio_per_year=floats(members, "planning_mm_per_year") / pipe["wall_mm"],
+        **{name: pipe[name] for name in _STEEL},
+    )
+
+    def strength_of(*steel: np.ndarray) -> Strength:
+        wall_mm, smys_mpa, smts_mpa = steel
+        return Strength.of(
+            pipe["method"], setting.diameter_mm, wall_mm, smys_mpa, smts_mpa, pipe["flow_stress"]
+        )
+
+    return weakest_stretches(profile, strength_of, setting.diameter_mm, limits_mpa)

@@ -1,5 +1,6 @@
 """The options behind the dig list."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pitcast.manifest import keys as k
@@ -22,6 +23,22 @@ class IntegrityOptions:
     add_tolerance: bool = key(
         k.flag(), "Add the tool's tolerance to depths in responses and their times", default=False
     )
+    use_vendor_effective_area: bool = key(
+        k.flag(),
+        "Let the vendor's effective-area pressure govern each defect that has one",
+        default=False,
+    )
+    widespread_pct: float = key(
+        k.percent(5, 100, "50%"),
+        "Corrosion that covers more of the circumference is widespread",
+        name="widespread",
+        default=50.0,
+    )
+    b31_8s_slopes: Sequence[float] = key(
+        k.exactly(k.number(0.001, 1), 3),
+        "The fall of FPR a year that ASME B31.8S allows for: from 50% of SMYS, from 30%, and below",
+        default=(0.029, 0.06, 0.11),
+    )
     immediate_depth_pct: float = key(
         k.percent(1, 80, "80%"),
         "Custom rule: immediate above this depth",
@@ -43,7 +60,9 @@ class IntegrityOptions:
         k.number(0, 20), "Custom rule: years allowed for a scheduled defect", default=1.0
     )
     planning_years: float = key(
-        k.number(0, 20), "Defects that grow to a limit within this time are dug", default=5.0
+        k.number(0, 20),
+        "What grows to a limit within this time is dug, and the line is then inspected again",
+        default=5.0,
     )
     max_interval_years: float | None = key(
         k.number(0.5, 20), "Longest time to the next inspection, if shorter than the rule's"

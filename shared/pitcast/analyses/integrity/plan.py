@@ -1,41 +1,50 @@
 """From the responses of single defects to the line's plan."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated
 
-import numpy as np
 import polars as pl
 
-from pitcast.analyses.ingest import DENTS_WITH_LOSS, Ingest
-from pitcast.analyses.integrity import decisions, risk, rules
-from pitcast.analyses.integrity.clusters import end_m, start_m
+from pitcast.analyses.ingest import ANOMALIES, LOSS, STRETCHES, WELD_ROWS, Ingest
+from pitcast.analyses.integrity import decisions, dents, risk, rules
+from pitcast.analyses.integrity import tables as t
 from pitcast.analyses.integrity.digs import dig_list
 from pitcast.analyses.integrity.options import IntegrityOptions
 from pitcast.analyses.integrity.results import Assessed, Clustered, Integrity
-from pitcast.analyses.integrity.tables import (
-    CANDIDATES,
-    DIGS,
-    DUG,
-    FAILURE_KM,
-    FAILURE_LINE,
-    HAZARDS,
-)
-from pitcast.analyses.line import floats
+from pitcast.analyses.integrity.rules import Setting
+from pitcast.analyses.line import end_m, floats, start_m
 from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Horizon, Inspection, Pipeline
-from pitcast.methods.response import Condition, Rule
+from pitcast.methods.criteria import B31_8S
+from pitcast.text import counted, listed
 
-_FIRST_DIGS = 10
+_FIRST_ROWS = 10
 _RESPONSES = ("immediate", "scheduled", "monitored", "repaired")
+_BOX = (
+    "source_row",
+    "kind",
+    "joint",
+    "offset_m",
+    "distance_m",
+    "clock_deg",
+    "length_mm",
+    "width_mm",
+)
 
 
 def decide(
-    loss: Annotated[Frame, CANDIDATES],
-    dents: Annotated[Frame, DENTS_WITH_LOSS],
-    hazards: Annotated[Frame, HAZARDS],
+    of_loss: Annotated[Frame, t.CANDIDATES],
+    spared: Annotated[Frame, t.SPARED],
+    loss: Annotated[Frame, LOSS.whole(*_BOX, "depth_pct", "repair")],
+    anomalies: Annotated[Frame, ANOMALIES],
+    welds: Annotated[Frame, WELD_ROWS.whole("distance_m")],
+    pipe: Annotated[Frame, t.STRESSED],
+    stretches: Annotated[Frame, STRETCHES],
+    hazards: Annotated[Frame, t.HAZARDS],
     shards: Sequence[Assessed],
     clustered: Clustered,
+    setting: Setting,
     ingest: Ingest,
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
@@ -43,89 +52,148 @@ def decide(
     options: IntegrityOptions,
     warn: Warn,
 ) -> tuple[
-    Annotated[Frame, DIGS],
-    Annotated[Frame, DUG],
-    Annotated[Frame, FAILURE_LINE],
-    Annotated[Frame, FAILURE_KM],
+    Annotated[Frame, t.DIGS],
+    Annotated[Frame, t.LATER_DIGS],
+    Annotated[Frame, t.DIG_DEFECTS],
+    Annotated[Frame, t.DUG],
+    Annotated[Frame, t.EXEMPT],
+    Annotated[Frame, t.SECTIONS],
+    Annotated[Frame, t.FAILURE_LINE],
+    Annotated[Frame, t.FAILURE_KM],
     Integrity,
 ]:
-    run, stress_ratio = inspections[-1], clustered.stress_ratio
-    chosen = rules.chosen_rules(pipeline, options, stress_ratio, warn)
-    candidates = pl.concat([loss, _dated(dents, chosen, run, options)], how="diagonal_relaxed")
-    called = candidates.filter(pl.col("due").is_not_null())
-    digs, dug = dig_list(called, options.dig_gap_m)
-    immediate_digs = int((digs["response"] == "immediate").sum())
-    erf_above_1 = sum(shard.erf_above_1 for shard in shards)
-    unassessed = ingest.inspections[-1].unassessed
-    safe_mpa = decisions.safe_pressure_mpa(
-        maop_mpa=ingest.line.known_maop_mpa,
-        design_factor=rules.design_factor(pipeline),
-        stress_ratio=stress_ratio,
-        immediate_digs=immediate_digs,
-        defects_safe_mpa=[shard.safe_mpa for shard in shards],
-    )
+    run, maop_mpa = inspections[-1], ingest.line.known_maop_mpa
+    _warn_of_assumptions(shards, setting, warn)
+    of_dents, spared_dents = dents.dated(anomalies, welds, run, setting, options)
+    candidates = pl.concat([of_loss, of_dents])
     again = decisions.reinspection(
         candidates,
         inspected=run.date,
-        longest_years=rules.longest_interval_years(chosen, options),
-        planning_years=rules.planning_years(chosen, options),
+        longest_years=setting.longest_years,
+        planning_years=setting.planning_years,
         gap_m=options.dig_gap_m,
     )
+    called = decisions.called_for(candidates, again)
+    every = pl.concat([loss, anomalies.select(*_BOX, "repair")], how="diagonal")
+    every = every.with_columns(start_m=start_m(run), end_m=end_m(run))
+    all_digs, exposed = dig_list(called, every, options.dig_gap_m)
+    digs = all_digs.filter(pl.col("due") <= again.date)
+    dug = _dug(exposed, called, digs.height)
+    planned = called.join(dug.drop_nulls("dig").select("source_row"), on="source_row")
+
+    chosen = rules.rules_for(anomalies.clear(), setting, options)
+    limit_fpr = max(rule.limit_fpr for rule in chosen)
+    now_mpa, later_mpa = (
+        decisions.safe_pressures_mpa(
+            stretches,
+            pl.concat(
+                [
+                    decisions.pressure_limits(
+                        rows, limit_fpr, pipeline.operating_mpa, when_due=grown
+                    ),
+                    pipe.select("start_m", "end_m", "maop_mpa", "head_mpa", "safe_mpa"),
+                ]
+            ),
+        )
+        for rows, grown in ((called, False), (planned.filter(pl.col("due") <= again.date), True))
+    )
+    own_mpa = stretches["maop_mpa"]
+    exempt = pl.concat([spared, spared_dents]).sort(
+        ["otherwise_years", "depth_pct", "distance_m"],
+        descending=[False, True, False],
+        nulls_last=True,
+    )
+    immediate_digs = int((digs["response"] == "immediate").sum())
+    erf_above_1 = sum(shard.erf_above_1 for shard in shards)
+    doubts = list(_doubts(ingest, pipe))
     failure_line = risk.summed(hazards)
+    sections = _sections(stretches, pipe).with_columns(safe_pressure_mpa=now_mpa)
     result = Integrity(
         rules=[rule.name for rule in chosen],
         fit_for_pressure=decisions.fit_for_pressure(
             erf_above_1=erf_above_1,
             immediate_digs=immediate_digs,
-            stress_ratio=stress_ratio,
-            unassessed=unassessed,
+            pipe_fails=pipe["fails"].any(),
+            doubts=doubts,
         ),
-        maop_mpa=ingest.line.known_maop_mpa,
-        safe_pressure_mpa=safe_mpa,
-        safe_pressure_until_due_mpa=np.fmin.reduce(
-            floats(called, "safe_when_due_mpa"), initial=safe_mpa
-        ),
+        doubts=doubts,
+        maop_mpa=maop_mpa,
+        maop_range_mpa=(min(own_mpa), max(own_mpa)),
+        safe_pressure_mpa=decisions.line_pressure_mpa(maop_mpa, own_mpa, now_mpa),
+        safe_pressure_until_due_mpa=decisions.line_pressure_mpa(maop_mpa, own_mpa, later_mpa),
+        reduced=sections.filter(later_mpa < own_mpa).head(_FIRST_ROWS).to_dicts(),
+        overstressed=pipe.filter("above_design")
+        .sort(
+            pl.col("stress_ratio") / pl.col("design_factor"), descending=True, maintain_order=True
+        )
+        .head(1)
+        .to_dicts(),
         erf_above_1=erf_above_1,
-        unassessed=unassessed,
+        unassessed=ingest.inspections[-1].unassessed,
         responses={
             name: sum(each.responses.get(name, 0) for each in shards) for name in _RESPONSES
         },
         digs=digs.height,
         immediate_digs=immediate_digs,
-        first_digs=digs.head(_FIRST_DIGS).to_dicts(),
+        later_digs=all_digs.height - digs.height,
+        digs_by_b31_8s=int((all_digs["clause"] == B31_8S).sum()),
+        first_digs=digs.head(_FIRST_ROWS).to_dicts(),
+        exempt=exempt.height,
+        deepest_exempt=t.EXEMPT.rounded(
+            exempt.sort("depth_pct", descending=True, nulls_last=True, maintain_order=True)
+        )
+        .head(_FIRST_ROWS)
+        .to_dicts(),
         reinspection=again,
         failure_probability=risk.until(failure_line, again.years, horizon.horizon_years),
+        stress_ratio=setting.stress_ratio,
         **vars(clustered),
     )
-    return digs, dug, failure_line, risk.summed(hazards, "km"), result
+    later_digs, by_km = all_digs.slice(digs.height), risk.summed(hazards, "km")
+    return digs, later_digs, exposed, dug, exempt, sections, failure_line, by_km, result
 
 
-def _dated(
-    dents: Frame, chosen: Sequence[Rule], run: Inspection, options: IntegrityOptions
-) -> Frame:
-    """Dents with metal loss cannot be assessed, but the rules date them whatever their depth."""
-    no, never = np.zeros(dents.height, dtype=bool), np.full(dents.height, np.inf)
-    below = dents["dent_side"].eq_missing("bottom").to_numpy()
-    condition = Condition(
-        depth_pct=np.zeros(dents.height),
-        fpr=never,
-        erf=np.zeros(dents.height),
-        depth_80_years=never,
-        limit_fpr_years=never,
-        erf_1_years=never,
-        on_girth_weld=no,
-        on_seam=no,
-        general=no,
-        in_top_dent=~below,
-        in_bottom_dent=below,
-    )
-    verdict = rules.earliest_response([condition] * len(chosen), chosen, options)
-    return dents.select(
-        *("source_row", "joint", "offset_m", "distance_m", "clock_deg"),
-        response=pl.Series(verdict.response, dtype=pl.String),
-        due=rules.due_date(run.date, verdict.due_years),
-        reason=pl.Series(verdict.reason, dtype=pl.String),
-        by_growth=no,
-        start_m=start_m(run),
-        end_m=end_m(run),
-    )
+def _dug(exposed: Frame, called: Frame, planned_digs: int) -> Frame:
+    first = exposed.group_by("source_row").agg(pl.col("dig").min())
+    is_planned = pl.col("dig") <= planned_digs
+    return first.select(
+        "source_row",
+        dig=pl.when(is_planned).then("dig"),
+        later_dig=pl.when(~is_planned).then("dig"),
+    ).join(called.select("source_row", "due", "reason", "clause"), on="source_row", how="left")
+
+
+def _sections(stretches: Frame, pipe: Frame) -> Frame:
+    stretch = floats(stretches, "end_m")[:-1].searchsorted(floats(pipe, "start_m") + 1e-7)
+    most = pipe.with_columns(at=stretch).group_by("at").agg(pl.col("stress_ratio").max())
+    numbered = stretches.with_columns(at=pl.int_range(pl.len()))
+    return numbered.join(most, on="at", how="left", maintain_order="left").drop("at")
+
+
+def _doubts(ingest: Ingest, pipe: Frame) -> Iterator[str]:
+    *earlier, last = ingest.inspections
+    if last.unassessed:
+        rows = listed(last.unassessed_rows, last.unassessed)
+        yield f"{counted(last.unassessed, 'row')} of the tally could not be assessed ({rows})"
+    if pipe.is_empty():
+        yield "no wall thickness is known, so the pipe itself could not be assessed"
+    elif pipe["above_design"].any() and not pipe["fails"].any():
+        yield "intact pipe is stressed beyond its design factor"
+    # A later tool of another kind does not see what an earlier one did.
+    for run in earlier:
+        if run.open_cracks and not last.open_cracks:
+            found = counted(run.open_cracks, "crack or gouge", "cracks or gouges")
+            yield f"inspection {run.name} lists {found} that the latest does not account for"
+        if run.deep_dents and not last.dents:
+            found = counted(run.deep_dents, "dent")
+            yield f"inspection {run.name} lists {found} that may matter, and the latest lists none"
+
+
+def _warn_of_assumptions(shards: Sequence[Assessed], setting: Setting, warn: Warn) -> None:
+    if "gas" in setting.rules and any(shard.seam_is_assumed for shard in shards):
+        warn(
+            "No seam type is given, so the seam is taken as susceptible to selective corrosion. "
+            'Give it as in seam = "seamless" under [pipeline] or in a section.'
+        )
+    if setting.rules != ["custom"] and any(shard.width_is_assumed for shard in shards):
+        warn("Metal loss without a width is taken as general, and as widespread around the pipe.")

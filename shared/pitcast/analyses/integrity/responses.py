@@ -1,36 +1,64 @@
 """Times to the limits and a response for each defect."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
 import polars as pl
 
 from pitcast.analyses.growth import RATES, with_planning_rates
-from pitcast.analyses.ingest import LOSS, WELD_ROWS, Line
-from pitcast.analyses.integrity import risk, rules
-from pitcast.analyses.integrity.clusters import end_m, judged, start_m
+from pitcast.analyses.ingest import LOSS, WELD_ROWS
+from pitcast.analyses.integrity import judging, risk, rules
+from pitcast.analyses.integrity.intact import stress_ratio
 from pitcast.analyses.integrity.options import IntegrityOptions
-from pitcast.analyses.integrity.results import Assessed, Clustered
-from pitcast.analyses.integrity.tables import CANDIDATES, HAZARDS, MEMBERSHIP, RESPONDED
+from pitcast.analyses.integrity.results import Assessed
+from pitcast.analyses.integrity.rules import Setting
+from pitcast.analyses.integrity.tables import CANDIDATES, HAZARDS, MEMBERSHIP, RESPONDED, SPARED
 from pitcast.analyses.line import (
+    IS_ARRESTED,
     IS_CORROSION,
     IS_REPAIRED,
     counts,
+    end_m,
     flags,
     floats,
     forecast_years,
-    least,
+    start_m,
 )
-from pitcast.analyses.pipe import BurstOptions, defects, strength
+from pitcast.analyses.pipe import BurstOptions, strength
 from pitcast.engine.stage import Each, Warn, for_each
 from pitcast.engine.tables import Frame, side_by_side
 from pitcast.manifest.model import Horizon, Inspection, Pipeline
-from pitcast.methods import burst
 from pitcast.methods.arrays import Bools, Floats, divide
+from pitcast.methods.backtest import DEFAULT_MM_PER_YEAR
+from pitcast.methods.burst import years_to_grow
+from pitcast.methods.criteria import UPPER_FPR
 from pitcast.methods.dimensions import class_index
-from pitcast.methods.response import Condition, Rule
+from pitcast.methods.response import Condition, Responses
 from pitcast.methods.strength import UNKNOWN_LENGTH_MM
+
+_RATE = pl.col("planning_mm_per_year")
+# Under a repair that cannot hold a leak, a defect that still grows must not go through the wall.
+_MAY_LEAK = (
+    IS_REPAIRED & pl.col("repair_kind").ne_missing("welded_sleeve") & (~IS_ARRESTED | (_RATE > 0))
+)
+_IS_SPARED = IS_REPAIRED | IS_ARRESTED | (~IS_CORROSION & (_RATE == 0))
+_PLACE = ("source_row", "joint", "offset_m", "distance_m", "clock_deg")
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What the rules make of some defects. `erf` and `fpr` are by the worse of a defect's own
+    result and its cluster's; the times are its own."""
+
+    verdict: Responses
+    own_erf: Floats
+    erf: Floats
+    fpr: Floats
+    depth_80_years: Floats
+    erf_1_years: Floats
+    share_left_when_due: Floats
 
 
 @for_each(Each.SHARD)
@@ -39,8 +67,7 @@ def assess(
     membership: Annotated[Frame, MEMBERSHIP.shard()],
     rates: Annotated[Frame | None, RATES.shard()],
     welds: Annotated[Frame, WELD_ROWS.whole("distance_m")],
-    clustered: Clustered,
-    line: Line,
+    setting: Setting,
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
     horizon: Horizon,
@@ -48,120 +75,193 @@ def assess(
     options: IntegrityOptions,
     warn: Warn,
 ) -> tuple[
-    Annotated[Frame, RESPONDED], Annotated[Frame, CANDIDATES], Annotated[Frame, HAZARDS], Assessed
+    Annotated[Frame, RESPONDED],
+    Annotated[Frame, CANDIDATES],
+    Annotated[Frame, SPARED],
+    Annotated[Frame, HAZARDS],
+    Assessed,
 ]:
-    run, maop_mpa = inspections[-1], line.known_maop_mpa
+    run = inspections[-1]
     reported = with_planning_rates(
         side_by_side(loss, membership), rates, pipeline, inspections, warn
     )
-    rows = judged(reported, run, options)
-    pipe, rate = defects(rows, line.known_diameter_mm, method), floats(rows, "planning_mm_per_year")
-    operation: dict[str, Any] = {
-        "maop_mpa": maop_mpa,
-        "design_factor": rules.design_factor(pipeline),
-    }
-    own = burst.assess(**pipe, **operation, growth_mm_per_year=rate)
-    assert own.depth_80_years is not None
-    assert own.erf_1_years is not None
-    chosen = rules.chosen_rules(pipeline, options, clustered.stress_ratio, warn)
-    conditions = _conditions(rows, pipe, own, chosen, maop_mpa, _places(rows, welds, run))
-    verdict = rules.earliest_response(conditions, chosen, options)
-    repaired = flags(rows, IS_REPAIRED)
-    due_years = np.where(repaired, np.inf, verdict.due_years)
-    depth_when_due_mm = np.minimum(
-        pipe["depth_mm"] + rate * np.where(np.isfinite(due_years), due_years, 0), pipe["wall_mm"]
+    rows = judging.judged(reported, run, setting.diameter_mm, method, options).with_columns(
+        on_girth_weld=on_girth_weld(reported, welds, run), reported_pct=reported["depth_pct"]
     )
-    when_due = burst.assess(**(pipe | {"depth_mm": depth_when_due_mm}), **operation)
+    repaired, may_leak = flags(rows, IS_REPAIRED), flags(rows, _MAY_LEAK)
+    found = outlook(rows, repaired, setting, method, options)
+    verdict = found.verdict
+    due_years = np.where(repaired & ~may_leak, np.inf, verdict.due_years)
+    is_due = np.isfinite(due_years)
+    rows = rows.with_columns(
+        response=_text(np.where(repaired & ~is_due, "repaired", verdict.response)),
+        due=rules.due_date(run.date, due_years),
+        reason=_text(verdict.reason),
+        clause=pl.when(pl.Series(is_due)).then(_text(verdict.clause)),
+        is_due=is_due,
+    ).with_columns(reason=_reason())
+    spared = _spared(rows.filter(_IS_SPARED & ~pl.col("is_due")), setting, method, options)
     probabilities, hazards = risk.of_defects(
-        reported, due_years, forecast_years(horizon), line, run, method, options
+        reported, due_years, forecast_years(horizon), setting.diameter_mm, run, method, options
     )
     table = rows.select(
-        "source_row",
-        "cluster",
-        "cluster_burst_mpa",
-        "cluster_erf",
-        depth_80_years=_unless_repaired(own.depth_80_years),
-        erf_1_years=_unless_repaired(own.erf_1_years),
-        response=_unless_repaired(verdict.response, "repaired"),
-        due=rules.due_date(run.date, due_years),
-        reason=_unless_repaired(
-            verdict.reason, "the tally lists it as repaired, or under a sleeve or wrap"
-        ),
-    ).hstack(probabilities)
-    erf = conditions[0].erf
-    safe_mpa = divide(maop_mpa, erf, np.inf)
-    open_rows = rows.select(
-        *("source_row", "joint", "offset_m", "distance_m", "clock_deg", "depth_pct", "cluster"),
-        *table.select("response", "due", "reason"),
-        start_m=start_m(run),
-        end_m=end_m(run),
-        erf=erf,
-        by_cluster=erf > own.erf,
-        by_growth=verdict.by_growth,
-        safe_mpa=safe_mpa,
-        safe_when_due_mpa=safe_mpa * divide(when_due.safe_pressure_mpa, own.safe_pressure_mpa, 0.0),
-        limit_years=verdict.limit_years,
-    ).filter(~repaired)
-    in_reach = pl.col("limit_years") <= rules.longest_interval_years(chosen, options)
-    result = Assessed(
-        counts(table["response"]), least(open_rows["safe_mpa"]), int((open_rows["erf"] > 1).sum())
+        *("source_row", "cluster", "cluster_burst_mpa", "cluster_erf", "assessed_depth_pct"),
+        *("response", "due", "reason", "clause", *probabilities),
+        governing_erf=pl.when(~IS_REPAIRED).then(pl.Series(found.erf)),
+        depth_80_years=pl.when(~IS_REPAIRED | _MAY_LEAK).then(pl.Series(found.depth_80_years)),
+        erf_1_years=pl.when(~IS_REPAIRED).then(pl.Series(found.erf_1_years)),
+    ).join(
+        spared.select("source_row", "exempt"), on="source_row", how="left", maintain_order="left"
     )
-    return table, open_rows.filter(pl.col("due").is_not_null() | in_reach), hazards, result
+    weak = pl.Series(found.fpr < UPPER_FPR)
+    interacts = rows["interacts"].fill_null(False).to_numpy()
+    result = Assessed(
+        responses=counts(table["response"]),
+        erf_above_1=int((np.where(interacts, found.erf, found.own_erf) > 1).sum()),
+        seam_is_assumed=(weak & rows["on_seam"] & rows["susceptible_seam"].is_null()).any(),
+        width_is_assumed=((weak | (rows["depth_pct"] > 50)) & rows["width_mm"].is_null()).any(),
+    )
+    in_reach = is_due | ((verdict.limit_years <= setting.longest_years) & (may_leak | ~repaired))
+    candidates = _candidates(rows, found, due_years, run).filter(in_reach)
+    return table, candidates, spared, hazards, result
 
 
-def _conditions(
+def outlook(
     rows: Frame,
-    pipe: dict[str, Any],
-    own: burst.Assessment,
-    chosen: Sequence[Rule],
-    maop_mpa: float,
-    places: dict[str, Bools],
-) -> list[Condition]:
-    """The defects as each rule sees them, by the worse of their own and their cluster's result."""
-    assert own.depth_80_years is not None
-    assert own.erf_1_years is not None
-    rate, model = floats(rows, "planning_mm_per_year"), strength(pipe)
+    reinforced: Bools,
+    setting: Setting,
+    method: BurstOptions,
+    options: IntegrityOptions,
+) -> Outlook:
+    """Of judged rows with their rates. A `reinforced` defect is judged by its depth alone."""
+    pipe = judging.as_assessed(rows, setting.diameter_mm, method)
+    model, rate, maop_mpa = strength(pipe), floats(rows, _RATE), floats(rows, "maop_mpa")
+    needed_mpa = maop_mpa / floats(rows, "design_factor") / model.definition.model_factor
+    own_mpa = np.where(reinforced, np.inf, floats(rows, "assessed_burst_mpa"))
+    burst_mpa = np.fmin(own_mpa, floats(rows, "cluster_burst_mpa"))
 
-    def cluster_years(limit: int) -> Floats:
-        # The cluster's date is its fastest member's, since a dig takes the earliest of its defects.
-        allowance_mm = floats(rows, pl.col(f"allowance_{limit}").fill_null(np.inf))
-        return burst.years_to_grow(allowance_mm, rate)
+    def own_years(pressure_mpa: Floats) -> Floats:
+        critical_mm = model.critical_depth_ratio(pressure_mpa, pipe["length_mm"]) * pipe["wall_mm"]
+        return np.where(reinforced, np.inf, years_to_grow(critical_mm - pipe["depth_mm"], rate))
 
-    def own_years(fpr: float) -> Floats:
-        critical = model.critical_depth_ratio(np.array(fpr * maop_mpa), pipe["length_mm"])
-        return burst.years_to_grow(critical * pipe["wall_mm"] - pipe["depth_mm"], rate)
-
-    return [
+    erf_1_years = own_years(needed_mpa)
+    fpr_years = {
+        fpr: np.fmin(own_years(fpr * maop_mpa), floats(rows, f"years_{index}"))
+        for index, fpr in enumerate(setting.fpr_limits, 1)
+    }
+    depth_pct = floats(rows, "depth_pct")
+    depth_80_years = years_to_grow((80 - depth_pct) / 100 * pipe["wall_mm"], rate)
+    erf, fpr = divide(needed_mpa, burst_mpa, np.inf), burst_mpa / maop_mpa
+    places: dict[str, Any] = {
+        name: at & ~reinforced for name, at in _places(rows, setting, options).items()
+    }
+    chosen = rules.rules_for(rows, setting, options)
+    conditions = [
         Condition(
-            depth_pct=floats(rows, "depth_pct"),
-            fpr=np.fmin(own.fpr, floats(rows, "cluster_burst_mpa") / maop_mpa),
-            erf=np.fmax(own.erf, floats(rows, "cluster_erf")),
-            depth_80_years=own.depth_80_years,
-            limit_fpr_years=np.minimum(own_years(rule.limit_fpr), cluster_years(index)),
-            erf_1_years=np.minimum(own.erf_1_years, cluster_years(0)),
+            depth_pct=depth_pct,
+            fpr=fpr,
+            erf=erf,
+            depth_80_years=depth_80_years,
+            limit_fpr_years=fpr_years[rule.limit_fpr],
+            erf_1_years=np.fmin(erf_1_years, floats(rows, "years_0")),
+            joint_stress_ratio=floats(rows, stress_ratio(setting.diameter_mm)),
+            fpr_years=fpr_years,
             **places,
         )
-        for index, rule in enumerate(chosen, 1)
+        for rule in chosen
     ]
-
-
-def _places(rows: Frame, welds: Frame, run: Inspection) -> dict[str, Bools]:
-    weld_m = np.append(floats(welds, "distance_m"), np.inf)
-    start, length_mm = floats(rows, start_m(run)), floats(rows, pl.col("length_mm").fill_null(0))
-    crosses_weld = weld_m[np.searchsorted(weld_m, start)] <= start + length_mm / 1e3
-    sizes = (
-        floats(rows, pl.col(name).fill_null(UNKNOWN_LENGTH_MM))
-        for name in ("length_mm", "width_mm", "wall_mm")
+    verdict = rules.earliest_response(conditions, chosen, setting)
+    grown_mm = pipe["depth_mm"] + rate * np.nan_to_num(verdict.due_years, posinf=0)
+    now_mpa, then_mpa = (
+        model.pressure_mpa(np.minimum(mm / pipe["wall_mm"], 1), pipe["length_mm"])
+        for mm in (pipe["depth_mm"], grown_mm)
     )
+    own_erf = divide(needed_mpa, own_mpa, np.inf)
+    return Outlook(
+        verdict, own_erf, erf, fpr, depth_80_years, erf_1_years, divide(then_mpa, now_mpa, 0.0)
+    )
+
+
+def on_girth_weld(rows: Frame, welds: Frame, run: Inspection) -> pl.Series:
+    """By the tally's word, or because the box reaches a weld."""
+    weld_m = np.append(floats(welds, "distance_m"), np.inf)
+    next_m = weld_m[np.searchsorted(weld_m, floats(rows, start_m(run)) - 1e-6)]
+    return rows["on_girth_weld"] | pl.Series(next_m <= floats(rows, end_m(run)) + 1e-6)
+
+
+def _places(rows: Frame, setting: Setting, options: IntegrityOptions) -> dict[str, Bools]:
+    length_mm, width_mm = (
+        floats(rows, pl.col(name).fill_null(UNKNOWN_LENGTH_MM))
+        for name in ("length_mm", "width_mm")
+    )
+    around_pct = np.fmax(width_mm / setting.diameter_mm / np.pi * 100, floats(rows, "covered_pct"))
     return {
-        "on_girth_weld": rows["on_girth_weld"].to_numpy() | crosses_weld,
-        "on_seam": flags(rows, pl.col("on_seam") & IS_CORROSION),
-        "general": class_index(*sizes) == 0,
+        **{name: rows[name].to_numpy() for name in ("on_girth_weld", "on_seam", "at_crossing")},
+        "susceptible_seam": rows["susceptible_seam"].fill_null(True).to_numpy(),
+        "is_corrosion": flags(rows, IS_CORROSION),
+        "general": class_index(length_mm, width_mm, floats(rows, "wall_mm")) == 0,
+        "widespread": np.minimum(around_pct, 100) >= options.widespread_pct,
         "in_top_dent": rows["dent_side"].eq_missing("top").to_numpy(),
         "in_bottom_dent": rows["dent_side"].eq_missing("bottom").to_numpy(),
     }
 
 
-def _unless_repaired(values: np.ndarray, instead: object = None) -> pl.Expr:
-    column = pl.Series(values, dtype=pl.String if values.dtype.kind in "OU" else None)
-    return pl.when(IS_REPAIRED).then(pl.lit(instead)).otherwise(column)
+def _reason() -> pl.Expr:
+    return (
+        pl.when(IS_REPAIRED & pl.col("is_due"))
+        .then(pl.col("reason") + ", under a repair that cannot hold a leak")
+        .when(IS_REPAIRED)
+        .then(pl.lit("the tally lists it as repaired, or under a sleeve or wrap"))
+        .otherwise("reason")
+    )
+
+
+def _spared(
+    rows: Frame, setting: Setting, method: BurstOptions, options: IntegrityOptions
+) -> Frame:
+    """Those of the rows that would need a dig before the longest interval ends, were it not for
+    their repair, their recoat or their label."""
+    if rows.is_empty():
+        return SPARED.empty()
+    active = pl.col("if_active_mm_per_year")
+    as_if = pl.when(IS_CORROSION).then(active).otherwise(active.clip(DEFAULT_MM_PER_YEAR))
+    rows = rows.with_columns(planning_mm_per_year=as_if)
+    found = outlook(rows, np.zeros(rows.height, dtype=bool), setting, method, options)
+    years = np.minimum(found.verdict.due_years, found.verdict.limit_years)
+    is_due = pl.Series(np.isfinite(found.verdict.due_years))
+    return rows.select(
+        *_PLACE,
+        "kind",
+        depth_pct="reported_pct",
+        erf=found.erf,
+        exempt=pl.when(IS_REPAIRED | IS_ARRESTED).then("repair").otherwise("kind"),
+        otherwise_years=years,
+        otherwise=pl.when(is_due)
+        .then(_text(found.verdict.reason))
+        .otherwise(pl.lit("grows to a limit within the longest interval")),
+    ).filter(years <= setting.longest_years)
+
+
+def _candidates(rows: Frame, found: Outlook, due_years: Floats, run: Inspection) -> Frame:
+    bare = pl.when(~IS_REPAIRED)
+    safe_mpa = divide(floats(rows, "maop_mpa"), found.erf, np.inf)
+    return rows.select(
+        *_PLACE,
+        *("depth_pct", "response", "due", "reason", "clause", "maop_mpa", "head_mpa"),
+        # A dig covers the whole of a cluster.
+        start_m=pl.coalesce("cluster_start_m", start_m(run)),
+        end_m=pl.coalesce("cluster_end_m", end_m(run)),
+        erf=bare.then(pl.Series(found.erf)),
+        fpr=bare.then(pl.Series(found.fpr)),
+        governing_row=pl.when(pl.Series(found.erf > found.own_erf)).then("governing_row"),
+        interacts=pl.col("interacts").fill_null(False),
+        beyond_strength=found.verdict.beyond_strength,
+        safe_mpa=bare.then(pl.Series(safe_mpa)),
+        share_left_when_due=found.share_left_when_due,
+        due_years=due_years,
+        limit_years=found.verdict.limit_years,
+    )
+
+
+def _text(values: np.ndarray) -> pl.Series:
+    return pl.Series(values, dtype=pl.String)

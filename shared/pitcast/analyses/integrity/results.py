@@ -8,20 +8,21 @@ from pitcast.engine.tables import Row
 
 @dataclass(frozen=True)
 class Clustered:
-    """`stress_ratio` is hoop stress at the MAOP over SMYS, for the most stressed pipe."""
+    """An interacting cluster is weaker than its weakest member."""
 
-    stress_ratio: float
     clusters: int
     clustered_defects: int
+    interacting_clusters: int
 
 
 @dataclass(frozen=True)
 class Assessed:
-    """Of one shard. `safe_mpa` and `erf_above_1` are of its unrepaired defects."""
+    """Of one shard. The flags say that a cautious assumption bears on a defect that matters."""
 
     responses: dict[str, int]
-    safe_mpa: float | None
     erf_above_1: int
+    seam_is_assumed: bool
+    width_is_assumed: bool
 
 
 @dataclass(frozen=True)
@@ -53,21 +54,35 @@ class Risk:
 
 @dataclass(frozen=True)
 class Integrity:
-    """`fit_for_pressure` is `None` where that cannot be told."""
+    """`fit_for_pressure` is `None` where only `doubts` speak against it.
+
+    `reduced` has the first sections whose pressure must be lowered, and `overstressed` the pipe
+    that is furthest beyond its design factor, if any is. `stress_ratio` is hoop stress at the MAOP
+    over SMYS, for the most stressed pipe.
+    """
 
     rules: list[str]
     fit_for_pressure: bool | None
+    doubts: list[str]
     maop_mpa: float
+    maop_range_mpa: tuple[float, float]
     safe_pressure_mpa: float
     safe_pressure_until_due_mpa: float
+    reduced: list[Row]
+    overstressed: list[Row]
     erf_above_1: int
     unassessed: int
     responses: dict[str, int]
     digs: int
     immediate_digs: int
+    later_digs: int
+    digs_by_b31_8s: int
     first_digs: list[Row]
+    exempt: int
+    deepest_exempt: list[Row]
     reinspection: Reinspection
     failure_probability: Risk
     stress_ratio: float
     clusters: int
     clustered_defects: int
+    interacting_clusters: int

@@ -5,40 +5,54 @@ import math
 import numpy as np
 import polars as pl
 
-from pitcast.analyses.ingest import Line
+from pitcast.analyses.integrity.judging import equivalent_length_mm
 from pitcast.analyses.integrity.options import IntegrityOptions
 from pitcast.analyses.integrity.results import Risk
 from pitcast.analyses.integrity.tables import FAILURE_KM
-from pitcast.analyses.line import IS_REPAIRED, Z_90, flags, floats, least, sigma_pct, sums_by_km
+from pitcast.analyses.line import (
+    IS_REPAIRED,
+    Z_90,
+    flags,
+    floats,
+    least,
+    row_tolerance_pct,
+    sums_by_km,
+)
 from pitcast.analyses.pipe import BurstOptions, defects
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection
 from pitcast.methods.arrays import Floats, divide
 from pitcast.methods.failure_probability import failure_probability
+from pitcast.methods.sizing import standard_error
 
 
 def of_defects(
     rows: Frame,
     due_years: Floats,
     years: Floats,
-    line: Line,
+    diameter_mm: float,
     run: Inspection,
     method: BurstOptions,
     options: IntegrityOptions,
 ) -> tuple[Frame, Frame]:
     """Each defect's probabilities with their inputs, and the hazards of each kilometre."""
-    pipe, repaired = defects(rows, line.known_diameter_mm, method), flags(rows, IS_REPAIRED)
+    pipe, repaired = defects(rows, diameter_mm, method), flags(rows, IS_REPAIRED)
     median = floats(rows, "median_mm_per_year")
     spread = np.log(divide(floats(rows, "upper_mm_per_year"), median, 1.0)) / Z_90
+    sigma_pct = standard_error(row_tolerance_pct(run, rows), certainty=run.certainty)
+    if options.use_vendor_effective_area:
+        vendor_mpa = floats(rows, "vendor_burst_effective_area_mpa")
+        as_strong_mm = equivalent_length_mm(pipe, vendor_mpa)
+        pipe["length_mm"] = np.where(np.isnan(vendor_mpa), pipe["length_mm"], as_strong_mm)
     inputs = {
         "length_mm": np.fmax(pipe["length_mm"], floats(rows, "equivalent_length_mm")),
-        "depth_sd_mm": sigma_pct(run, pipe["wall_mm"]) * pipe["wall_mm"] / 100,
+        "depth_sd_mm": sigma_pct * pipe["wall_mm"] / 100,
         "growth_median_mm_per_year": median,
         "growth_log_sd": spread.clip(0, 3),
     }
     found = failure_probability(
         **(pipe | inputs),
-        operating_mpa=line.known_maop_mpa,
+        operating_mpa=floats(rows, "maop_mpa"),
         years=years,
         capacity_cov=options.capacity_cov,
         capacity_bias=options.capacity_bias,

@@ -1,16 +1,16 @@
 """The tables of the integrity analysis."""
 
-from pitcast.analyses.ingest import LOSS
+from pitcast.analyses.ingest import LOSS, PIPE, STRETCHES
 from pitcast.analyses.line import KM, YEARS
 from pitcast.engine import columns as c
 from pitcast.engine.tables import Table
 
 DIGS = Table(
     "digs",
-    "One row for each excavation, the most urgent first",
+    "One row for each excavation that is due by the next inspection, the most urgent first",
     (
         c.count("dig", "The number of the dig, the most urgent being 1"),
-        c.number("start_m", "Where its defects start, on the latest odometer"),
+        c.number("start_m", "Where the defects that call for it start, with their clusters"),
         c.number("end_m", "Where they end"),
         c.day("due", "The date of its most urgent defect"),
         c.text("response", "`immediate` or `scheduled`"),
@@ -19,26 +19,79 @@ DIGS = Table(
         c.number("weld_m", "That joint's upstream weld"),
         c.number("offset_m", "The start's distance from that weld"),
         c.number("clock_deg", "The clock position of the governing defect"),
-        c.count("defects", "How many defects call for it"),
-        c.number("deepest_pct", "The greatest depth among them"),
+        c.count("defects", "How many defects its trench exposes"),
+        c.number("deepest_pct", "The greatest depth among those that call for it"),
         c.number("erf", "The greatest ERF among them"),
         c.number("safe_pressure_mpa", "The least safe pressure among them"),
-        c.whole("governing_row", "The most urgent defect, or the deepest member of its cluster"),
+        c.whole("governing_row", "The most urgent defect, or the member that governs its cluster"),
+        c.count("called_by", "How many defects call for it"),
+        c.text("clause", "Where the criterion comes from"),
     ),
+)
+LATER_DIGS = Table(
+    "later_digs",
+    "Digs that fall due after the next inspection, which should decide on them. They are no part "
+    "of the plan",
+    DIGS.columns,
+)
+_PLACE = LOSS.pick("source_row", "joint", "offset_m", "distance_m", "clock_deg")
+_KIND = c.text("kind", "`corrosion`, `manufacturing`, `dent`, `crack` or another event kind")
+DIG_DEFECTS = Table(
+    "dig_defects",
+    "One row for each anomaly that the trench of a dig or a later dig exposes",
+    (
+        DIGS["dig"],
+        *_PLACE,
+        _KIND,
+        *LOSS.pick("depth_pct", "length_mm", "width_mm", "repair"),
+        c.flag("calls", "Whether it has a date of its own"),
+    ),
+)
+_EXEMPTION = c.text(
+    "exempt", "`repaired`, `recoated` or `manufacturing`, if only that keeps it off the plan"
+)
+EXEMPT = Table(
+    "exempt",
+    "One row for each anomaly that would need a dig within the longest interval, were it not for a "
+    "repair, a recoat or its label",
+    (
+        *_PLACE,
+        _KIND,
+        LOSS["depth_pct"],
+        c.number("erf", "Its ERF, without any repair"),
+        _EXEMPTION,
+        c.number("otherwise_years", "When it would be due"),
+        c.text("otherwise", "Why"),
+    ),
+)
+_STRESS = c.number("stress_ratio", "Hoop stress at the MAOP over SMYS, in its most stressed pipe")
+SECTIONS = Table(
+    "sections",
+    "The inspected line, with one row for each stretch that has values of its own",
+    (*STRETCHES.columns, _STRESS, c.number("safe_pressure_mpa", "Until its digs are done")),
 )
 CLUSTERS = Table(
     "clusters",
-    "One row for each group of interacting defects",
+    "One row for each group of defects that are close enough to [interact](decisions.md#clusters)",
     (
         c.whole("cluster", "The cluster's number, counted along the line"),
         c.count("members", "How many defects it has"),
         c.number("deepest_pct", "The depth of the deepest"),
         c.number("start_m", "Where it starts"),
         c.number("end_m", "Where it ends"),
-        c.number("effective_length_mm", "The length of its weakest part"),
-        c.number("burst_effective_area_mpa", "Its failure pressure by effective area"),
-        c.flag("effective_area_valid", "Whether it is within that method's range"),
+        c.number("effective_length_mm", "The length of its weakest stretch"),
+        c.number("burst_effective_area_mpa", "That stretch's failure pressure by `burst_method`"),
+        c.flag("effective_area_valid", "Whether every member is within that method's range"),
         c.number("erf", "Its ERF"),
+        c.flag(
+            "interacts", "Whether it is weaker than its weakest member; else that is the stretch"
+        ),
+        c.whole("governing_row", "Its deepest member if it interacts, else its weakest"),
+        c.number("stretch_start_m", "Where the weakest stretch starts"),
+        c.number("stretch_end_m", "Where it ends"),
+        c.number("mean_depth_pct", "Its mean depth"),
+        *LOSS.pick("wall_mm", "smys_mpa", "smts_mpa", "maop_mpa", "design_factor"),
+        c.number("covered_pct", "The percentage of the circumference that the members cover"),
     ),
 )
 FAILURE_LINE = Table(
@@ -70,11 +123,17 @@ RESPONDED = Table(
     (
         c.SOURCE_ROW,
         *_OF_CLUSTER,
+        c.number("assessed_depth_pct", "The depth behind its pressure in the decisions"),
+        c.number(
+            "governing_erf", "The ERF behind its response: its own at that depth, or its cluster's"
+        ),
         c.number("depth_80_years", "Time until it reaches 80% of the wall"),
         c.number("erf_1_years", "Time until it alone reaches an ERF of 1"),
         c.text("response", "`immediate`, `scheduled`, `monitored` or `repaired`"),
         c.day("due", "The date by which it must be dealt with"),
         c.text("reason", "The criterion behind its response"),
+        DIGS["clause"],
+        _EXEMPTION,
         c.number("burst_probability_now", "Of a burst at the latest inspection"),
         c.number("leak_probability_now", "Of a leak at the latest inspection"),
         c.number("burst_probability_at_horizon", "Of a burst by the horizon, if it is not dug"),
@@ -89,29 +148,58 @@ RESPONDED = Table(
         c.number("growth_log_sd", "The standard deviation of the logarithm of that rate"),
     ),
 )
-DUG = Table("~dug", "For a defect that is dug", (c.SOURCE_ROW, DIGS["dig"]))
+DUG = Table(
+    "~dug",
+    "For a defect that a trench exposes",
+    (
+        c.SOURCE_ROW,
+        DIGS["dig"],
+        c.count("later_dig", "The same in the table `later_digs`"),
+        *RESPONDED.pick("due", "reason", "clause"),
+    ),
+)
+SPARED = Table("~spared", "A shard's part of the table exempt", EXEMPT.columns)
+_SAFE = c.number("safe_mpa", "The pressure that it allows")
+STRESSED = Table(
+    "~stressed",
+    "The intact pipe at the MAOP",
+    (
+        *PIPE.pick("start_m", "end_m", "source_row", "maop_mpa", "head_mpa", "design_factor"),
+        _STRESS,
+        c.flag("fails", "Whether it yields, or has an ERF above 1"),
+        c.flag("above_design", "Whether it is stressed beyond its design factor"),
+        _SAFE,
+    ),
+)
 MEMBERSHIP = Table(
     "~membership",
-    "Each defect's cluster. `allowance_N` is the growth in mm that takes the cluster to limit N",
+    "Each defect's cluster. `years_N` is the time in which the cluster grows to limit N",
     (
         c.SOURCE_ROW,
         *_OF_CLUSTER,
+        *CLUSTERS.pick("interacts", "governing_row", "covered_pct"),
+        c.number("cluster_start_m", "Where it starts"),
+        c.number("cluster_end_m", "Where it ends"),
         c.number("equivalent_length_mm", "Makes the deepest member alone as weak as its cluster"),
     ),
     open_ended=True,
 )
 CANDIDATES = Table(
     "~candidates",
-    "The defects that have a date, or would get one if the next inspection were later",
+    "The anomalies that have a date, or would get one if the next inspection were later",
     (
-        *LOSS.pick("source_row", "joint", "offset_m", "distance_m", "clock_deg", "depth_pct"),
-        *RESPONDED.pick("cluster", "response", "due", "reason"),
+        *_PLACE,
+        *LOSS.pick("depth_pct", "maop_mpa", "head_mpa"),
+        *RESPONDED.pick("response", "due", "reason", "clause"),
         *DIGS.pick("start_m", "end_m"),
         c.number("erf", "Its own or its cluster's, whichever is worse"),
-        c.flag("by_cluster", "Whether the cluster's is worse"),
-        c.flag("by_growth", "Whether growth sets its date"),
-        c.number("safe_mpa", "Its safe pressure today"),
-        c.number("safe_when_due_mpa", "Its safe pressure on its date"),
+        c.number("fpr", "Likewise"),
+        c.whole("governing_row", "The member that governs its cluster, if the cluster's is worse"),
+        CLUSTERS["interacts"],
+        c.flag("beyond_strength", "Whether it is immediate for more than its failure pressure"),
+        _SAFE,
+        c.number("share_left_when_due", "Of its failure pressure, on its date"),
+        c.number("due_years", "Its date"),
         c.number("limit_years", "When growth alone would make it due"),
     ),
 )

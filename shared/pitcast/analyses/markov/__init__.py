@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pitcast.analyses.classification import ClassificationOptions
 from pitcast.analyses.growth import LINKS
-from pitcast.analyses.ingest import LOSS
+from pitcast.analyses.ingest import RUNS
 from pitcast.analyses.line import IS_CORROSION, commissioned_year, forecast_years, inspection_years
 from pitcast.analyses.markov import depth, states
 from pitcast.analyses.markov.depth import DEPTH_FORECAST, LIFETIME
@@ -20,9 +20,7 @@ __all__ = ["ANALYSIS", "DEPTH_FORECAST", "STATE_PROBABILITIES", "Markov"]
 
 
 def forecast(
-    loss: Annotated[
-        Sequence[Frame], LOSS.each("kind", "wall_mm", "depth_pct", "repair", "surface")
-    ],
+    loss: Annotated[Sequence[Frame], RUNS.each("kind", "wall_mm", "depth_pct", "arrested")],
     links: Annotated[Sequence[Frame] | None, LINKS.each("earlier", "later")],
     pipeline: Pipeline,
     inspections: Sequence[Inspection],

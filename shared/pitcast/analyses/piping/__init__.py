@@ -21,7 +21,7 @@ from pitcast.analyses.piping.declared import (
 from pitcast.engine.stage import Analysis, Files, Finding, Warn
 from pitcast.engine.tables import Frame
 from pitcast.errors import InputError
-from pitcast.manifest.form import Section
+from pitcast.manifest.form import OwnInput
 from pitcast.methods import residual_life
 from pitcast.methods.residual_life import PUBLISHED_BINS, Classifier, Feature
 from pitcast.tally import ReadOptions, feature_name
@@ -133,8 +133,10 @@ def classify(
             )
         )
     table = _with_cautious_reading(pl.concat(verdicts).sort("source_row", "threshold_years"), warn)
+    shortest = table.filter(pl.col("threshold_years") == pl.col("threshold_years").min())
     result = ResidualLife(
         pipelines=register.height,
+        unproven=int((shortest["cautious_verdict"] != "has").sum()),
         training=source.training or "the 43 pipelines of Kulakov et al.",
         training_pipelines=training.height,
         features=names,
@@ -294,7 +296,7 @@ ANALYSIS = Analysis(
     queue="classification",
     about="Residual life of process pipelines",
     needs=("piping",),
-    section=Section("piping", Piping, "Process pipelines to classify by residual life"),
+    own_input=OwnInput("piping", Piping, "Process pipelines to classify by residual life"),
     reader=read_piping,
     stages=(classify,),
     result=ResidualLife,

@@ -106,7 +106,10 @@ class Threshold:
 
 @dataclass(frozen=True)
 class ResidualLife:
+    """`unproven` pipelines are not shown to have even the shortest life that is tested."""
+
     pipelines: int
+    unproven: int
     training: str
     training_pipelines: int
     features: list[str]

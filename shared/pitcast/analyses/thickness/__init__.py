@@ -14,7 +14,7 @@ from pitcast.analyses.thickness.declared import BOUNDS, POINTS, READINGS, VISITS
 from pitcast.analyses.thickness.visits import Grid, visits_of
 from pitcast.engine.stage import Analysis, Files, Finding, Warn
 from pitcast.engine.tables import Frame
-from pitcast.manifest.form import Section
+from pitcast.manifest.form import OwnInput
 from pitcast.manifest.model import Pipeline
 from pitcast.methods import api570
 from pitcast.methods.growth_bound import growth_bound
@@ -70,9 +70,12 @@ def assess(
     urgent = table.sort(
         "remaining_life_years", "through_hole_year", nulls_last=True, maintain_order=True
     )
+    life_days = (pl.col("remaining_life_years").clip(0, 1000) * DAYS_PER_YEAR).cast(pl.Int64)
     result = Points(
         points=table.height,
         below_required=int((table["least_reading_mm"] <= table["required_mm"]).sum()),
+        without_required=table["required_mm"].null_count(),
+        life_ends=table.select((pl.col("last_date") + pl.duration(days=life_days)).min()).item(),
         next_inspection=table.select(pl.col("next_inspection").min()).item(),
         first_through_hole_year=least(table["through_hole_year"]),
         most_urgent=urgent.head(10).to_dicts(),
@@ -190,7 +193,7 @@ ANALYSIS = Analysis(
     queue="growth",
     about="Growth bounds, API 570 rates and remaining life of thickness points",
     needs=("thickness",),
-    section=Section("thickness", Thickness, "Repeat wall readings at fixed points"),
+    own_input=OwnInput("thickness", Thickness, "Repeat wall readings at fixed points"),
     reader=read_thickness,
     stages=(assess,),
     result=Points,

@@ -89,8 +89,12 @@ READINGS = Table(
 
 @dataclass(frozen=True)
 class Points:
+    """`life_ends` is the first date on which a point is expected to reach its required wall."""
+
     points: int
     below_required: int
+    without_required: int
+    life_ends: datetime.date | None
     next_inspection: datetime.date | None
     first_through_hole_year: float | None
     most_urgent: list[Row]

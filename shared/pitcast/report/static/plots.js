@@ -1,5 +1,6 @@
 // Draws each figure from the JSON that follows it, then a copy at paper width for printing:
 // a plot cannot be laid out again in the moment between the print command and the page.
+addEventListener("beforeprint", () => document.querySelectorAll("details.working").forEach((each) => (each.open = true)));
 (async () => {
   const config = {
     responsive: true,

@@ -1,0 +1,131 @@
+"""The latest inspection as the decisions need it: every row with the values at its place."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from pitcast.analyses.ingest.sections import Stretches, Terrain, localised, warn_of_strays
+from pitcast.analyses.ingest.tables import ANOMALIES, LOSS, PIPE, STRETCHES
+from pitcast.analyses.line import IS_REPAIRED, end_m, floats, greatest, least, start_m
+from pitcast.engine.stage import Warn
+from pitcast.engine.tables import Frame
+from pitcast.grades import GRADES
+from pitcast.manifest.model import Inspection, Pipeline, Section
+from pitcast.tally import Tally
+
+_SAME_STEEL = 0.005
+_ANOMALY_KINDS = ("dent", "crack", "damage", "weld_anomaly", "manufacturing")
+
+
+@dataclass(frozen=True)
+class Latest:
+    loss: Frame
+    anomalies: Frame
+    pipe: Frame
+    stretches: Frame
+
+    @classmethod
+    def empty(cls) -> "Latest":
+        return cls(LOSS.empty(), ANOMALIES.empty(), PIPE.empty(), STRETCHES.empty())
+
+
+def placed(
+    tally: Tally,
+    loss: Frame,
+    run: Inspection,
+    line: Pipeline,
+    sections: Sequence[tuple[str, Section]],
+    warn: Warn,
+) -> Latest:
+    stretches = Stretches.of(sections, line)
+    terrain = Terrain.of(tally.rows, stretches, line, warn)
+    maop_mpa = line.maop_mpa or greatest(tally.rows["maop_mpa"])
+    ends = tally.rows.select(first=start_m(run).min(), last=end_m(run).max())
+    first_m, last_m = ends["first"].item() or 0.0, ends["last"].item() or 0.0
+    warn_of_strays(sections, first_m, last_m, warn)
+
+    def here(rows: Frame, start: pl.Expr, end: pl.Expr) -> Frame:
+        extent = floats(rows, start), floats(rows, end)
+        return localised(rows, extent, stretches, terrain, maop_mpa)
+
+    boxes = start_m(run), end_m(run)
+    cuts_m = np.r_[stretches.edges_m, terrain.distance_m if terrain else []]
+    pipe = _pieces(tally, line, first_m, last_m, cuts_m, warn)
+    return Latest(
+        with_steel(here(loss.rename({"maop_mpa": "vendor_maop_mpa"}), *boxes), line, warn).select(
+            LOSS.schema.names()
+        ),
+        here(anomalies(tally, loss), *boxes).select(ANOMALIES.schema.names()),
+        with_steel(here(pipe, pl.col("start_m"), pl.col("end_m")), line, warn),
+        stretches.table(first_m, last_m, maop_mpa),
+    )
+
+
+def anomalies(tally: Tally, loss: Frame) -> Frame:
+    """The placed rows that are wrong with the pipe, but are not assessed as metal loss."""
+    code = pl.col("problem_code")
+    notable = pl.col("kind").is_in(_ANOMALY_KINDS) | code.is_not_null() | pl.col("is_dent")
+    rows = tally.rows.filter(notable | pl.col("has_crack"), pl.col("distance_m").is_not_null())
+    return rows.join(
+        loss.select("source_row"), on="source_row", how="anti", maintain_order="left"
+    ).with_columns(
+        is_damaged=pl.col("has_crack") | code.eq_missing("dent_with_loss"),
+        is_open=~IS_REPAIRED | code.eq_missing("crack_or_damage"),
+    )
+
+
+def with_steel(rows: Frame, line: Pipeline, warn: Warn) -> Frame:
+    """The rows with the strengths that the tally and the sections leave open."""
+    smys, smts = pl.col("smys_mpa"), pl.col("smts_mpa")
+    if not line.smys_mpa and 0 < rows["smys_mpa"].count() < rows.height:
+        warn("Rows without an SMYS get the least in the tally.")
+    rows = rows.with_columns(smys.fill_null(line.smys_mpa or smys.min()))
+    if line.smys_mpa and line.smts_mpa:
+        same = (smys / line.smys_mpa - 1).abs() < _SAME_STEEL
+        rows = rows.with_columns(smts.fill_null(pl.when(same).then(line.smts_mpa)))
+    tensile: dict[float, float] = {}
+    for yield_mpa in (
+        rows["smys_mpa"].filter(rows["smts_mpa"].is_null()).drop_nulls().unique().sort().head(100)
+    ):
+        grade = min(GRADES, key=lambda name: abs(GRADES[name].smys_mpa - yield_mpa))
+        if line.smts_mpa and not line.smys_mpa and line.smts_mpa >= yield_mpa:
+            tensile[yield_mpa] = line.smts_mpa
+        elif abs(GRADES[grade].smys_mpa / yield_mpa - 1) < _SAME_STEEL:
+            tensile[yield_mpa] = GRADES[grade].smts_mpa
+            warn(
+                f"Pipe with an SMYS of {yield_mpa:.0f} MPa gets the tensile strength of grade "
+                f"{grade}."
+            )
+    if not tensile:
+        return rows
+    of_grade = smys.replace_strict(tensile, default=None, return_dtype=pl.Float64)
+    return rows.with_columns(smts.fill_null(of_grade))
+
+
+def _pieces(
+    tally: Tally, line: Pipeline, first_m: float, last_m: float, cuts_m: np.ndarray, warn: Warn
+) -> Frame:
+    """Each wall and steel holds from its row to the next that differs."""
+    steel = ("wall_mm", "smys_mpa", "smts_mpa")
+    rows = tally.pipe.with_columns(pl.col("wall_mm").fill_null(pl.lit(line.wall_mm, pl.Float64)))
+    thinnest_mm = least(rows["wall_mm"]) or line.wall_mm
+    if thinnest_mm is None:
+        return PIPE.empty().select("start_m", "end_m", "source_row", *steel)
+    if rows["wall_mm"].has_nulls():
+        warn(f"Joints without a wall are taken to have the tally's thinnest, {thinnest_mm:g} mm.")
+    if rows.is_empty():
+        rows = rows.clear(1).with_columns(distance_m=first_m)
+    rows = rows.with_columns(pl.col("wall_mm").fill_null(thinnest_mm))
+    changes = rows.filter(pl.any_horizontal(pl.col(steel).ne_missing(pl.col(steel).shift(1))))
+    cuts = pl.DataFrame({"distance_m": np.unique(np.r_[first_m, cuts_m.clip(first_m, last_m)])})
+    before = (
+        np.searchsorted(floats(changes, "distance_m"), floats(cuts, "distance_m"), "right") - 1
+    ).clip(0)
+    pieces = pl.concat([changes, changes[before].with_columns(cuts["distance_m"])])
+    return (
+        pieces.sort("distance_m", maintain_order=True)
+        .rename({"distance_m": "start_m"})
+        .with_columns(end_m=pl.col("start_m").shift(-1).fill_null(last_m))
+    )
