@@ -17,18 +17,21 @@ def test_each_row_that_is_set_aside_has_a_code(tmp_path):
         ("Metal loss", 20, None),
         ("Metal loss", 140, "bad_value"),
         ("Metal loss", "", "no_depth"),
-        ("Dent with metal loss", 20, "dent_with_loss"),
+        ("Dent with metal loss", "", "dent_with_loss"),
         ("Crack", 20, "crack_or_damage"),
         ("Gouge", "", "crack_or_damage"),
         ("Valve", 20, "stray_depth"),
+        ("Wrinkle", 2, "not_covered"),
+        ("Dent", "", "dent_without_depth"),
+        ("Widget", "", "unknown_event"),
         ("Dent", 2, None),
     ]
     rows = [[at, event, depth] for at, (event, depth, _) in enumerate(expected)]
     tally = read(tmp_path, [["distance [m]", "type", "depth [%]"], *rows, ["Total", "", ""]])
-    assert tally.rows.columns[-2:] == ["problem", "problem_code"]
+    assert tally.rows.columns[21:23] == ["problem", "problem_code"]
     assert tally.rows["problem_code"].to_list() == [code for *_, code in expected]
-    assert tally.metal_loss.columns == tally.rows.columns[:-2]
-    assert tally.set_aside["severity"].to_list() == ["error", *["unassessed"] * 5, "ignored"]
+    assert tally.metal_loss.columns == tally.rows.drop("problem", "problem_code").columns
+    assert tally.set_aside["severity"].to_list() == ["error", *["unassessed"] * 8, "ignored"]
     assert tally.set_aside.columns == ["source_row", "column", "reason", "severity"]
     assert list(tally.reading["set_aside"][0]) == tally.set_aside.columns
 

@@ -85,7 +85,7 @@ def test_stations(tmp_path):
     "decoy",
     [
         *(
-            "Dent Depth [%]",
+            "Depth to pipe [%]",
             "Depth + Tolerance [%]",
             "Previous Depth [%]",
             "Depth 2015 [%]",
@@ -283,7 +283,7 @@ def test_a_cluster_deeper_than_its_members_is_kept(tmp_path):
     [
         *[
             (words, "repaired")
-            for words in ("REPAIRED", "under sleeve", "composite wrap", "under shell", "под муфтой")
+            for words in ("REPAIRED", "under sleeve", "wrapped", "under shell", "под муфтой")
         ],
         ("Recoat", "recoated"),
         *[
@@ -294,6 +294,8 @@ def test_a_cluster_deeper_than_its_members_is_kept(tmp_path):
                 "to be repaired",
                 "unrepaired",
                 "near sleeve",
+                "Sleeve",
+                "composite wrap",
                 "sleeve recommended",
                 "repair required",
             )

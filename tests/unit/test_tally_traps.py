@@ -57,17 +57,17 @@ def test_only_a_plain_statement_takes_a_defect_off_the_dig_list(tmp_path, commen
 def test_which_spans_are_repairs(tmp_path, name, comment, end_m, repair):
     rows = [
         [2, f"{name} start", "", comment],
-        [3, "ML", 50, ""],
+        [3, "ML", 50, "", 40],
         [end_m, f"{name} end", "", comment],
     ]
-    tally = read(tmp_path, [["distance [m]", "type", "depth [%]", "comment"], *rows])
+    tally = read(tmp_path, [["distance [m]", "type", "depth [%]", "comment", "L [mm]"], *rows])
     assert corrosion(tally, "repair") == [repair]
 
 
 def test_an_unusual_repair_can_be_named_in_the_manifest(tmp_path):
-    rows = [[2, "Acme sleeve start"], [3, "ML", 50], [4, "Acme sleeve end"]]
+    rows = [[2, "Acme sleeve start"], [3, "ML", 50, 40], [4, "Acme sleeve end"]]
     events = {"Acme sleeve start": "repair", "Acme sleeve end": "repair"}
-    tally = read(tmp_path, [["distance [m]", "type", "depth [%]"], *rows], events=events)
+    tally = read(tmp_path, [["distance [m]", "type", "depth [%]", "L [mm]"], *rows], events=events)
     assert corrosion(tally, "repair") == ["repaired"]
 
 

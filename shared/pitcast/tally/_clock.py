@@ -4,7 +4,8 @@ import polars as pl
 
 from pitcast.errors import InputError
 from pitcast.tally._locate import Column
-from pitcast.tally._sheet import Sheet, by_value
+from pitcast.tally._sheet import Sheet
+from pitcast.tally._text import by_value
 
 _TIME = (
     r"(?i)^(?:\d{4}-\d\d-\d\d[ "

@@ -1,4 +1,4 @@
-"""What other rows say about a defect: repairs, dents, and clusters that are listed twice."""
+"""What other rows say about a defect: dents, welds, and clusters that are listed twice."""
 
 import numpy as np
 import polars as pl
@@ -8,9 +8,12 @@ from pitcast.tally._sheet import Sheet
 from pitcast.text import rows_named
 
 _SLACK_M = 0.02
-# Longer than two joints, a "sleeve" is more likely a casing or a lost end row.
-_LONGEST_SLEEVE_M = 25.0
-# Distance is a box's start for some vendors and its centre for others.
+_SLACK_DEG = 15.0
+_AT_WELD_M = 0.1
+# Where the diameter is not known, a small one makes boxes wide, which is cautious.
+_SMALL_PIPE_MM = 298.0
+_UNKNOWN_WIDTH_MM = 1e3
+# Vendors place a cluster by its start or its centre, whatever they do with its members.
 _START = pl.col("distance_m") - pl.col("length_mm").fill_null(0) / 2e3
 _END = pl.col("distance_m") + pl.col("length_mm").fill_null(0) / 1e3
 _SIDE = (
@@ -18,93 +21,60 @@ _SIDE = (
     .then(pl.lit("bottom"))
     .otherwise(pl.lit("top"))
 )
+_BOX = ("at", "start_m", "end_m", "clock_deg", "width_mm", "pipe_mm")
 
 
-def with_repairs(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
-    """A defect is under a repair only if all of it is. A bare "repaired" yields to the span."""
-    if rows["repair"].count():
-        rows = _under_repairs(sheet, rows)
-    matters = rows["kind"].is_in(["corrosion", "repair"])
-    sheet.warn_rows(
-        matters & rows["unsure_repair"] & rows["repair"].is_null(),
-        "A repair is mentioned but not plainly stated, so it is not counted",
-        rows["source_row"],
-    )
-    for state in ("repaired", "recoated"):
-        marked = rows["source_row"].filter(
-            (rows["kind"] == "corrosion") & (rows["repair"] == state)
-        )
-        if len(marked):
-            sheet.notes.append(f"Corrosion read as {state} ({rows_named(marked)}).")
-    return rows
-
-
-def _under_repairs(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
-    marks = rows.filter(
-        pl.col("kind") == "repair", pl.col("repair").is_in(["reinforced", "recoated"])
-    )
-    edge = pl.col("edge")
-    # Marks pair up among their own kind: a recoat may enclose a sleeve, and markers may enclose
-    # both.
-    marks = marks.with_columns(
-        event_group=pl.col("event").str.contains(r"(?i)marker|маркер")
-    ).with_columns(
-        closed=((edge == "start") & (edge.shift(-1) == "end"))
-        .over("repair", "event_group")
-        .fill_null(False),
-        closes=((edge == "end") & (edge.shift(1) == "start"))
-        .over("repair", "event_group")
-        .fill_null(False),
-        next_m=pl.col("distance_m").shift(-1).over("repair", "event_group"),
-    )
-    sheet.warn_rows(
-        marks["edge"].is_not_null() & ~marks["closed"] & ~marks["closes"],
-        "A repair's start or end has no partner, so no defect is counted as under it",
-        marks["source_row"],
-    )
-    spans = marks.filter(pl.col("closed") | (edge.is_null() & (pl.col("length_mm") > 0))).select(
-        "source_row", "repair", "distance_m", end_m=pl.when("closed").then("next_m").otherwise(_END)
-    )
-    too_long = (spans["repair"] == "reinforced") & (
-        spans["end_m"] - spans["distance_m"] > _LONGEST_SLEEVE_M
-    )
-    sheet.warn_rows(
-        too_long,
-        f"A sleeve or wrap longer than {_LONGEST_SLEEVE_M:g} m is not counted as a repair",
-        spans["source_row"],
-    )
-    spans = spans.filter(~too_long)
-    under = {}
-    for state in ("reinforced", "recoated"):
-        reach = spans.filter(pl.col("repair") == state).select(
-            "distance_m", pl.col("end_m").cum_max()
-        )
-        end_m = rows.select("distance_m").join_asof(reach, on="distance_m")["end_m"]
-        under[state] = pl.when(pl.lit(end_m) >= _END - 1e-6).then(pl.lit(state))
-    said = pl.col("repair")
-    found = pl.coalesce(
-        under["reinforced"], said.replace("repaired", None), under["recoated"], said
-    )
-    return rows.with_columns(repair=found.replace("reinforced", "repaired"))
+def with_boxes(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
+    """`start_m` and `end_m` of each row. Without a length, it is a point."""
+    length_m = pl.col("length_mm").fill_null(0) / 1e3
+    start_m = pl.col("distance_m")
+    if sheet.options.box_reference == "centre":
+        start_m -= length_m / 2
+    return rows.with_columns(start_m=start_m, end_m=start_m + length_m)
 
 
 def with_dents(rows: pl.DataFrame) -> pl.DataFrame:
-    """`dent_side` is `top` or `bottom` for metal loss in a dent; top where the clock is unknown."""
-    dent_side = rows.select(pl.when("says_dent").then(_SIDE)).to_series()
-    dents = rows.filter(pl.col("kind") == "dent").with_columns(side=_SIDE)
-    if dents.height:
-        dent, row = _overlaps(dents, rows, reaching=True)
-        sides = dents["side"].to_numpy()[dent]
-        for name in ("bottom", "top"):
-            dent_side = dent_side.scatter(np.unique(row[sides == name]), name)
-    return rows.with_columns(
-        dent_side=pl.when(pl.col("kind").is_in(["corrosion", "manufacturing"])).then(dent_side)
+    """`dent_side` is `top` or `bottom` for a dent and for metal loss in one; top where the clock is
+    unknown. `has_crack` is true for a crack, and for a dent that one overlaps."""
+    if not rows["says_dent"].any():
+        return rows.with_columns(dent_side=pl.lit(None, pl.String), has_crack="says_crack")
+    boxes = rows.with_row_index("at").select(_BOX)
+    placed = rows["distance_m"].is_not_null()
+    of_metal = rows["loss"] | rows["says_loss"] | (rows["kind"] == "manufacturing")
+    # A plain dent has the side of its own clock, whatever lies beside it.
+    of_metal &= (rows["loss"] | ~rows["says_dent"]) & (rows["kind"] != "cluster")
+    dents = boxes.filter(placed & rows["says_dent"])
+    own = rows.select(_SIDE).to_series()
+    dent, row = _overlaps(dents, boxes.filter(placed & of_metal))
+    is_top = (own == "top").to_numpy()
+    seen_on_top = rows["says_dent"] & rows["clock_deg"].is_not_null() & (own == "top")
+    dent_side = (
+        own.set(~rows["says_dent"], None)
+        .scatter(np.unique(row[~is_top[dent]]), "bottom")
+        .scatter(np.union1d(row[is_top[dent]], seen_on_top.arg_true().to_numpy()), "top")
     )
+    cracked, _ = _overlaps(dents, boxes.filter(placed & rows["says_crack"]))
+    has_crack = rows["says_crack"].clone().scatter(np.unique(cracked), True)
+    return rows.with_columns(dent_side=dent_side, has_crack=has_crack)
 
 
-def with_own_side() -> pl.Expr:
-    """`dent_side` with the side of each dent itself, which needs no distance."""
-    return pl.when(pl.col("kind") == "dent").then(_SIDE).otherwise("dent_side")
+def with_unnamed_welds(sheet: Sheet, rows: pl.DataFrame, welds: pl.DataFrame) -> pl.DataFrame:
+    """A flaw "on weld" is on a girth weld, and on the seam too unless it lies at a listed weld."""
+    unnamed = rows["on_weld"] & ~rows["on_seam"] & ~rows["on_girth_weld"]
+    if not unnamed.any():
+        return rows
+    weld_m = welds["distance_m"].to_numpy()
+    before, up_to = (
+        np.searchsorted(weld_m, edge.to_numpy())
+        for edge in (rows["start_m"] - _AT_WELD_M, rows["end_m"] + _AT_WELD_M)
+    )
+    on_seam = unnamed & pl.Series(before == up_to)
+    if on_seam.any():
+        sheet.notes.append(
+            "A flaw on an unnamed weld, away from the listed girth welds, is taken as on the seam "
+            f"too ({rows_named(rows['source_row'].filter(on_seam))})."
+        )
+    return rows.with_columns(pl.col("on_girth_weld") | unnamed, pl.col("on_seam") | on_seam)
 
 
 def without_listed_clusters(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
@@ -112,11 +82,11 @@ def without_listed_clusters(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     if not rows["is_cluster"].any():
         return rows
     rows = rows.with_row_index("at")
-    corrosion = rows.filter(pl.col("kind") == "corrosion", pl.col("depth_pct").is_not_null())
+    corrosion = rows.filter(pl.col("kind") == "corrosion").drop_nulls(["depth_pct", "distance_m"])
     clusters, members = corrosion.filter("is_cluster"), corrosion.filter(~pl.col("is_cluster"))
     if clusters.is_empty() or members.is_empty():
         return rows.drop("at")
-    cluster, member = _overlaps(clusters, members)
+    cluster, member = _members(clusters, members)
     inside = members[member].with_columns(
         at=clusters["at"].gather(cluster), owner=clusters["cluster"].gather(cluster)
     )
@@ -151,27 +121,46 @@ def without_listed_clusters(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _overlaps(
-    boxes: pl.DataFrame, rows: pl.DataFrame, *, reaching: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of a box and a row that starts along it, or is `reaching` it, on the same side."""
+def _members(clusters: pl.DataFrame, rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of a cluster and a row that starts along it, on the same side."""
     distance = rows["distance_m"].to_numpy()
     start, end = (
-        boxes.select(edge).to_series().to_numpy() for edge in (_START - _SLACK_M, _END + _SLACK_M)
+        clusters.select(edge).to_series().to_numpy()
+        for edge in (_START - _SLACK_M, _END + _SLACK_M)
     )
     box, row = expand_ranges(np.searchsorted(distance, start), np.searchsorted(distance, end))
-    if reaching:
-        ends, by_start = rows.select(_END).to_series().to_numpy(), np.argsort(start)
-        long_row, reached = expand_ranges(
-            *(np.searchsorted(start[by_start], edge, side="right") for edge in (distance, ends))
-        )
-        box, row = np.r_[box, by_start[reached]], np.r_[row, long_row]
+    width_mm = clusters["width_mm"].fill_null(_UNKNOWN_WIDTH_MM).to_numpy()[box]
+    near = _same_side(clusters, box, rows, row, width_mm / _SMALL_PIPE_MM)
+    return box[near], row[near]
+
+
+def _overlaps(dents: pl.DataFrame, rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of a dent and another row whose boxes meet, each by its `at`."""
+    dents, rows = dents.sort("start_m"), rows.sort("start_m")
+    dent_start, dent_end = (dents["start_m"] - _SLACK_M).to_numpy(), dents["end_m"] + _SLACK_M
+    start, end = rows["start_m"].to_numpy(), rows["end_m"].to_numpy()
+    dent, row = expand_ranges(
+        np.searchsorted(start, dent_start), np.searchsorted(start, dent_end.to_numpy())
+    )
+    reaching, reached = expand_ranges(
+        *(np.searchsorted(dent_start, edge, side="right") for edge in (start, end))
+    )
+    dent, row = np.r_[dent, reached], np.r_[row, reaching]
+    widths_mm = (
+        dents["width_mm"].fill_null(_UNKNOWN_WIDTH_MM).to_numpy()[dent]
+        + rows["width_mm"].fill_null(0).to_numpy()[row]
+    )
+    diameter_mm = dents["pipe_mm"].fill_null(_SMALL_PIPE_MM).to_numpy()[dent]
+    near = _same_side(dents, dent, rows, row, widths_mm / diameter_mm)
+    dent, row = dents["at"].to_numpy()[dent[near]], rows["at"].to_numpy()[row[near]]
+    return dent[dent != row], row[dent != row]
+
+
+def _same_side(
+    boxes: pl.DataFrame, box: np.ndarray, rows: pl.DataFrame, row: np.ndarray, reach_rad: np.ndarray
+) -> np.ndarray:
+    """True too where a clock is unknown."""
     apart_deg = np.abs(
         wrap_deg(boxes["clock_deg"].to_numpy()[box] - rows["clock_deg"].to_numpy()[row])
     )
-    # The diameter may be unknown here; a 300 mm pipe turns about a degree in 2.6 mm.
-    reach_deg = 15 + boxes["width_mm"].fill_null(1e3).to_numpy()[box] / 2.6 / 2
-    if reaching:
-        reach_deg += rows["width_mm"].fill_null(0).to_numpy()[row] / 2.6 / 2
-    near = ~(apart_deg > reach_deg)
-    return box[near], row[near]
+    return np.asarray(~(apart_deg > _SLACK_DEG + np.degrees(reach_rad)))

@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from importlib import resources
 from typing import Any
 
@@ -14,7 +14,7 @@ import polars as pl
 from pitcast.errors import InputError
 from pitcast.inputs import InputFile
 from pitcast.tally._grid import Grid, grids
-from pitcast.tally._headers import BEST, parse_header, rank, unit_named
+from pitcast.tally._headers import BEST, LOOSE, parse_header, rank, unit_named
 from pitcast.tally._options import NO_COLUMN, ReadOptions
 from pitcast.tally._vocabulary import compiled
 from pitcast.text import listed, suggestion
@@ -25,11 +25,20 @@ _NUMBER = re.compile(r"\s*-?\d[\d\s.,:]*")
 
 @dataclass(frozen=True)
 class TableKind:
-    """`meanings` maps each meaning to the units it may have; one of each `required` must exist."""
+    """`meanings` maps each meaning to the units it may have; one of each `required` must exist.
+
+    `lesser` meanings take only the columns that the others leave, and have no say in where the
+    table is.
+    """
 
     name: str
     meanings: Mapping[str, tuple[str, ...]]
     required: tuple[tuple[str, ...], ...]
+    lesser: tuple[str, ...] = ()
+
+    @cached_property
+    def main(self) -> dict[str, tuple[str, ...]]:
+        return {name: units for name, units in self.meanings.items() if name not in self.lesser}
 
 
 @dataclass(frozen=True)
@@ -54,6 +63,9 @@ class Located:
     columns: list[Column]
     options: ReadOptions
     layout: dict[str, Any] = field(default_factory=dict)
+    # The row of units below the headers, if there is one.
+    units: list[str | None] = field(default_factory=list)
+    lesser: list[Column] = field(default_factory=list)
 
     def missing(self, kind: TableKind) -> list[str]:
         present = {column.meaning for column in self.columns}
@@ -94,7 +106,28 @@ def locate(file: InputFile, kind: TableKind, options: ReadOptions) -> Located:
             f"{label}, row {located.header_row}: found no column for {' or '.join(missing)} among "
             f"{shown or 'its empty cells'}. Name it in the manifest: columns = {{ {wanted} }}."
         )
-    return located
+    return _with_lesser(located, kind) if kind.lesser else located
+
+
+def _with_lesser(located: Located, kind: TableKind) -> Located:
+    options = located.options
+    lesser = [column for column in located.columns if column.meaning in kind.lesser]
+    taken = {column.index for column in located.columns if column.rank > LOOSE}
+    for index, text in enumerate(located.headers):
+        if not text or index in taken:
+            continue
+        header = parse_header(text)
+        unit = header.unit or next(iter(located.units[index:]), None)
+        for meaning in kind.lesser:
+            fits = unit is None or unit in kind.meanings[meaning] or meaning in options.units
+            level = rank(kind.name, meaning, header) if fits else None
+            if level and meaning not in options.columns:
+                if meaning in options.units:
+                    unit = _given_unit(located.grid, meaning, options.units[meaning], kind)
+                lesser.append(Column(index, text, meaning, unit, level))
+                break
+    main = [column for column in located.columns if column.meaning not in kind.lesser]
+    return replace(located, columns=main, lesser=lesser)
 
 
 def best_row(grid: Grid, kind: TableKind, options: ReadOptions) -> Located:
@@ -136,7 +169,7 @@ def _stacked(rows: list[list[str]], kind: TableKind) -> tuple[list[str], float] 
         return None
 
     def known(text: str) -> bool:
-        return any(rank(kind.name, meaning, parse_header(text)) for meaning in kind.meanings)
+        return any(rank(kind.name, meaning, parse_header(text)) for meaning in kind.main)
 
     headers, merged, joins, qualified = [], "", 0, 0
     for above, below in itertools.zip_longest(upper, lower, fillvalue=""):
@@ -173,7 +206,7 @@ def _read_row(
         named = [m for m, wanted in options.columns.items() if _same(wanted, text)]
         ranks = dict.fromkeys(named, CHOSEN) or {
             meaning: level
-            for meaning, allowed in kind.meanings.items()
+            for meaning, allowed in kind.main.items()
             if text
             and meaning not in options.columns
             and (unit is None or unit in allowed or meaning in options.units)
@@ -189,7 +222,7 @@ def _read_row(
     # Printed forms number their columns in a row below the headers.
     counting = [cell.strip() for line in grid.head[first_row - 1 : first_row] for cell in line]
     first_row += len(counting) > 3 and counting == [str(n + 1) for n in range(len(counting))]
-    return Located(grid, row + 1, first_row, headers, columns, options, layout)
+    return Located(grid, row + 1, first_row, headers, columns, options, layout, units * has_units)
 
 
 def _given_unit(grid: Grid, meaning: str, spelling: str, kind: TableKind) -> str:

@@ -15,7 +15,9 @@ KINDS = (
     "repair",
     "other",
 )
+METAL_LOSS = ("corrosion", "manufacturing")
 NO_COLUMN = "none"
+BOX_REFERENCES = ("start", "centre")
 
 
 @dataclass(frozen=True, kw_only=True)

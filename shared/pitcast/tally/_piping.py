@@ -6,10 +6,10 @@ from dataclasses import replace
 import polars as pl
 
 from pitcast.inputs import Readable, as_input
+from pitcast.tally._columns import SIZE_MM
 from pitcast.tally._headers import parse_header
 from pitcast.tally._locate import CHOSEN, Column, TableKind, locate
 from pitcast.tally._options import ReadOptions
-from pitcast.tally._reader import SIZE_MM
 from pitcast.tally._sheet import Sheet
 from pitcast.tally._thickness import Table
 from pitcast.units import PRESSURE_MPA

@@ -7,7 +7,8 @@ import polars as pl
 from pitcast.inputs import Readable, as_input
 from pitcast.tally._locate import TableKind, locate
 from pitcast.tally._options import ReadOptions
-from pitcast.tally._sheet import Sheet, folded
+from pitcast.tally._sheet import Sheet
+from pitcast.tally._text import folded
 from pitcast.tally._thickness import Table
 from pitcast.tally._vocabulary import pattern
 from pitcast.units import LENGTH_MM, PRESSURE_MPA
@@ -74,8 +75,10 @@ def _live(sheet: Sheet) -> pl.Series:
         repeated += text.eq_missing(column.header)
         if column.meaning in ("start", "end"):
             placed += sheet.numbers(column)["value"].is_not_null()
-    is_note = (placed == 0) & (filled <= 1) & ~sheet.cells["c0"].str.contains(r"^[\d.,]+$")
-    is_text = is_note.fill_null(False) | (repeated > 1) | ((placed < 2) & sheet.sums_up())
+    # A note stands alone in the first column.
+    in_first = sheet.text_of("c0").is_not_null() & any(c.index == 0 for c in sheet.located.columns)
+    is_note = (placed == 0) & (filled == in_first.cast(filled.dtype))
+    is_text = is_note | (repeated > 1) | ((placed < 2) & sheet.sums_up())
     sheet.ignore(is_text, "is text, not a section")
     return ~is_text
 
@@ -130,5 +133,9 @@ def _flag(sheet: Sheet, meaning: str, live: pl.Series) -> pl.Series:
     own = pattern(f"sections.{meaning}.yes")
     yes = cell.str.contains(f"^(?:{pattern('cells.yes')}|{own})$")
     no = cell.str.contains(f"^(?:{pattern('cells.no')}|{pattern('cells.non')} ?{own})$")
-    sheet.problem(live & ~yes & ~no, meaning, "is neither yes nor no")
+    # Elsewhere "?" means nothing, but here it would pass as "no".
+    doubted = pl.repeat(False, len(cell), eager=True)
+    if used := sheet.used.get(meaning):
+        doubted = sheet.cells[used[0].key].str.contains("(?i)^" + pattern("cells.unknown") + "$")
+    sheet.problem(live & ((~yes & ~no) | doubted), meaning, "is neither yes nor no")
     return yes

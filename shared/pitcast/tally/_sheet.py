@@ -10,42 +10,10 @@ from pitcast.errors import InputError
 from pitcast.tally._headers import EXACT, LOOSE, parse_header, unit_named
 from pitcast.tally._locate import CHOSEN, Column, Located
 from pitcast.tally._numbers import decimal_marks, parse_numbers, plain_numbers, shows_decimal_point
+from pitcast.tally._problems import PROBLEM_SCHEMA, SEVERITY, refusal
+from pitcast.tally._text import folded
 from pitcast.tally._vocabulary import compiled, pattern, words
 from pitcast.text import listed, rows_named
-
-# Why a row is set aside, and how much that matters. A row of text is no feature.
-_SEVERITY = {
-    "bad_value": "error",
-    "no_depth": "unassessed",
-    "dent_with_loss": "unassessed",
-    "crack_or_damage": "unassessed",
-    "stray_depth": "unassessed",
-    "text": "ignored",
-}
-_PROBLEM_SCHEMA = pl.Schema(
-    {"source_row": pl.Int64} | dict.fromkeys(("column", "reason", "severity", "code"), pl.String)
-)
-
-
-def folded(text: pl.Expr) -> pl.Expr:
-    """Text in the form that the word lists are written for."""
-    spaced = text.str.replace_all(r"([a-z]{2})([A-Z])", "$1 $2").str.to_lowercase()
-    return spaced.str.replace_all("ё", "е").str.replace_all(r"[^\w?]+|_", " ").str.strip_chars()
-
-
-def by_value(text: pl.Series, **columns: pl.Expr) -> pl.DataFrame:
-    """Evaluate expressions of `text` once for each distinct value, since few values recur."""
-    return looked_up(text, text.unique().to_frame("text").with_columns(**columns))
-
-
-def looked_up(text: pl.Series, known: pl.DataFrame) -> pl.DataFrame:
-    """For each cell, the other columns of the row of `known` that has it as its `text`."""
-    if not text.count():
-        row = known.filter(pl.col("text").is_null())
-        return row.drop("text").select(pl.all().gather(pl.repeat(0, len(text))))
-    cells = text.to_frame("text")
-    found = cells.join(known, on="text", how="left", nulls_equal=True, maintain_order="left")
-    return found.drop("text")
 
 
 class Sheet:
@@ -68,7 +36,8 @@ class Sheet:
         self._problems: list[pl.DataFrame] = []
         width = max(index + 1 for index, header in enumerate(located.headers) if header)
         spare = {len(located.headers)} if located.grid.is_text else set()
-        wanted = sorted({0, *also, *spare, *(column.index for column in located.columns)})
+        known = (column.index for column in (*located.columns, *located.lesser))
+        wanted = sorted({0, *also, *spare, *known})
         try:
             cells = located.grid.load(wanted)
         except pl.exceptions.PolarsError as error:
@@ -273,7 +242,18 @@ class Sheet:
             "source_row",
             column=pl.lit(column.header if column else None, pl.String),
             reason=reason,
-            severity=pl.lit(_SEVERITY[code]),
+            severity=pl.lit(SEVERITY[code]),
+            code=pl.lit(code),
+        )
+        self._problems.append(found)
+
+    def set_aside(self, source_rows: pl.Series, meaning: str, reason: str, code: str) -> None:
+        """As `problem`, but by row number, so it works after the cells are released."""
+        used = self.used.get(meaning) or self.used.get("comment")
+        found = source_rows.to_frame("source_row").with_columns(
+            column=pl.lit(used[0].header if used else None, pl.String),
+            reason=pl.lit(reason),
+            severity=pl.lit(SEVERITY[code]),
             code=pl.lit(code),
         )
         self._problems.append(found)
@@ -281,7 +261,7 @@ class Sheet:
     def problems(self) -> pl.DataFrame:
         """The first reason found for each row."""
         if not self._problems:
-            return pl.DataFrame(schema=_PROBLEM_SCHEMA)
+            return pl.DataFrame(schema=PROBLEM_SCHEMA)
         found = pl.concat(self._problems)
         return found.unique("source_row", keep="first", maintain_order=True).sort("source_row")
 
@@ -386,14 +366,3 @@ class Sheet:
 def _resolution(values: pl.Series) -> float:
     exact = (places for places in range(6) if ((values - values.round(places)).abs() < 1e-9).all())
     return 10.0 ** -next(exact, 6)
-
-
-def refusal(label: str, errors: pl.DataFrame, advice: str = "") -> InputError:
-    """One error that names the first few bad values."""
-    lines = [
-        f"{label}, row {row}" + (f", column {column!r}" if column else "") + f": {reason}."
-        for row, column, reason in errors.select("source_row", "column", "reason").head(10).rows()
-    ]
-    if errors.height > len(lines):
-        lines.append(f"{errors.height - len(lines):,} more rows have such problems.")
-    return InputError("\n".join([*lines, advice]).strip())

@@ -9,9 +9,9 @@ import polars as pl
 from pitcast.dates import AmbiguousDateError, DateError, date_order, parse_date
 from pitcast.errors import InputError
 from pitcast.inputs import Readable, as_input
+from pitcast.tally._columns import SIZE_MM
 from pitcast.tally._locate import TableKind, locate
 from pitcast.tally._options import ReadOptions
-from pitcast.tally._reader import SIZE_MM
 from pitcast.tally._sheet import Sheet
 
 _WALLS = ("remaining_wall", "nearby_wall", "nominal_wall", "required_wall")

@@ -15,10 +15,10 @@ import polars as pl
 from pitcast.errors import InputError
 from pitcast.inputs import InputFile, Readable, as_input
 from pitcast.tally import ReadOptions, read_piping, read_tally, read_thickness
+from pitcast.tally._columns import TALLY
 from pitcast.tally._grid import contents, grids
 from pitcast.tally._locate import best_row
 from pitcast.tally._piping import PIPING
-from pitcast.tally._reader import TALLY
 from pitcast.tally._thickness import THICKNESS
 
 _KINDS = {kind.name: kind for kind in (TALLY, THICKNESS, PIPING)}
