@@ -108,6 +108,7 @@ def test_cracks_that_name_no_metal_loss(tmp_path):
                 *("River", "Fence", "Pig signaller", "Coating change", "Comment", "Pipe"),
                 *("24 in valve", "Component|valve", "Other", "Шов|трещин нет", "Дорога"),
                 *("Датчик коррозии", "Шов|без трещин", "Муфта|ремонт трещины"),
+                *("Weld|no gouge/crack", "Weld|metal loss: no", "Шов|без трещин и коррозии"),
             ],
         ),
     ],

@@ -295,6 +295,8 @@ def test_a_cluster_deeper_than_its_members_is_kept(tmp_path):
                 "unrepaired",
                 "near sleeve",
                 "Sleeve",
+                "existing corrosion, sleeve",
+                "end of existing sleeve",
                 "composite wrap",
                 "sleeve recommended",
                 "repair required",

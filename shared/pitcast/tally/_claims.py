@@ -62,8 +62,8 @@ def with_claims(
 
     # "Sleeve start" with the comment "removed" is no repair.
     stands = ~pl.lit(noted["doubted"])
-    # A bare "Sleeve" beside a defect may be advice.
-    proof = pl.when(sure & (done | (word == "recoated"))).then(word)
+    # A bare "Sleeve" beside a defect may be advice, and "end of sleeve" is only a place.
+    proof = pl.when(sure, done | (word == "recoated"), pl.col("edge").is_null()).then(word)
     proofs = [pl.when(stands).then(of(typed, proof)), of(noted, proof)]
     in_columns, open_work, unsure_column = [], [pl.lit(False)], []
     for at, (column, cell) in enumerate(stated):

@@ -27,8 +27,8 @@ _ORDER = (
 REPAIR_GRADES = ("wrap", "unwelded", "welded", "reinforced")
 _REPAIR_STATES = ("reinforced", "recoated", "repaired")
 _FLAWS = ("events.corrosion", "events.dent", "events.crack", "events.damage")
-# The digits of a text all become 0, which leaves 1 free to stand for a comma.
-_COMMA = "1"
+# The digits of a text all become 0, which leaves the others free to stand for punctuation.
+_COMMA, _SLASH, _COLON = "123"
 
 
 def read_phrases(sheet: Sheet, *texts: pl.Series) -> tuple[pl.DataFrame, list[pl.Series]]:
@@ -161,10 +161,11 @@ def _places(known: pl.DataFrame) -> dict[str, pl.Expr]:
     flaw = _any(*_FLAWS, "events.manufacturing", "events.flaw")
     marked = named.head(known.height).str.replace_all(rf"\b{flaw}\b", "FLAW")
     on = rf"{words('welds.on')} (?:(?:an?|the) )?(?:(?:SEAM|GIRTH|WELD) (?:and|or|и) )?"
+    after = f"(?:FLAW|{words('welds.affected')})"
     places = {}
     for column, name in (("on_seam", "SEAM"), ("on_girth_weld", "GIRTH"), ("on_weld", "WELD")):
         # "GW 120" after a flaw only says which joint it is in.
-        beside = rf"{name} (?:[^ 0]+ )?FLAW|FLAW (?:of )?(?:the )?{name}(?:$| [^0])|^{name}$"
+        beside = rf"{name} (?:[^ 0]+ )?{after}|FLAW (?:of )?(?:the )?{name}(?:$| [^0])|^{name}$"
         places[column] = pl.lit(
             (
                 marked.str.contains(f"{on}{name}|{beside}") | (named.tail(known.height) == name)
@@ -192,18 +193,21 @@ def _repairs() -> dict[str, pl.Expr]:
     flaw = _any(*_FLAWS, "events.buckle", "events.weld_anomaly", "events.manufacturing")
     states = [f"notes.{state}" for state in _REPAIR_STATES]
     # Where two entries start alike, the longer must come first.
-    keys = ("covers", "beside_repair", *_REPAIR_STATES, "done", "under", "start", "end")
-    keys += ("welded", "unwelded", "wrap")
+    keys = ("covers", "beside_repair", *_REPAIR_STATES, "done", "earlier", "under")
+    keys += ("start", "end", "welded", "unwelded", "wrap")
     plain = _only(
         "whole",
         rf"\b{flaw}(?: {pattern('notes.joiner')} {flaw})*\b",
         rf"\b{_any(*(f'notes.{key}' for key in keys))}\b",
     )
+    # In "existing corrosion, sleeve", it is not the sleeve that exists.
+    rest = pl.col("whole").str.replace_all(rf"{words('notes.earlier')} (?:{flaw}|dig)\b", "")
+    done = rest.str.contains(rf"\b{_any('notes.done', 'notes.earlier')}\b").fill_null(False)
     under = pl.col("repair_word").is_not_null() & _has("whole", "notes.under")
     leads = rf"^(?:[^ ]+ ){{0,2}}{_any(*states)} (?:[^ ]+ ){{0,2}}{words('notes.covers')}"
     return {
         "plain": plain | pl.col("override").eq_missing("repair"),
-        "done": _has("whole", "notes.done", "notes.repaired") | under,
+        "done": done | under,
         "covers": _has("whole", "notes.covers", "notes.reason"),
         "is_cover": pl.col("whole").str.contains(leads).fill_null(False) & plain,
         "planned": _has("whole", "notes.planned"),
@@ -231,10 +235,15 @@ def _overrides(sheet: Sheet) -> dict[str, str]:
 def _affirmed(raw: pl.Series) -> pl.Series:
     """The text without what it denies or places elsewhere, as in "not on seam" or "near dent", and
     without words that only look like flaws, as in "valve pit"."""
-    clauses = pl.col("text").str.replace_all(r"(\pL{3})/(\pL{3})", "$1,$2")
+    clauses = (
+        pl.col("text")
+        .str.replace_all(r"(\pL{2})/(\pL{2})", f"$1 {_SLASH} $2")
+        .str.replace_all(r"[,;&+]|\. ", f" {_COMMA} ")
+        .str.replace_all("[:=]", f" {_COLON} ")
+    )
     text = (
         raw.to_frame("text")
-        .select(folded(clauses.str.replace_all(r"[,;&+]|\. ", f" {_COMMA} ")))
+        .select(folded(clauses))
         .to_series()
         .str.replace_all(words("notes.innocent"), "fixture")
         .str.replace_all(words("events.corrosion_crack"), "crack")
@@ -245,14 +254,16 @@ def _affirmed(raw: pl.Series) -> pl.Series:
         flaws = ("events.weld_anomaly", "events.manufacturing", *_FLAWS, "events.flaw")
         thing = _any(*flaws, "events.weld_flaw", "events.suspect", *notes) + r"\b"
         one = rf"(?:{pattern('notes.between')} )*{thing}"
-        more = rf"(?:(?: {_COMMA} {thing})*(?: {_COMMA})? {pattern('notes.or')} {one})*"
+        either = f"(?:{_SLASH}|{pattern('notes.or')})"
+        more = rf"(?:(?: {_COMMA} {thing})*(?: {_COMMA})? {either} {one})*"
+        absent = rf"(?:(?:{_COLON} )?{pattern('notes.absent')}|{_COLON} no)(?: {_COMMA}|$)"
         for denial in (
             rf"{words('notes.elsewhere')} {one}{more}",
-            rf"\b{thing} {pattern('notes.absent')}(?: {_COMMA}|$)",
+            rf"\b(?:{thing} {either} )*{thing} {absent}",
             rf"\bnon {_any('events.manufacturing', 'events.dent', 'events.crack')}\b",
         ):
             text = text.str.replace_all(denial, "")
-    return text.str.replace_all(rf"[ {_COMMA}]+", " ").str.strip_chars()
+    return text.str.replace_all(rf"[ {_COMMA}{_SLASH}{_COLON}]+", " ").str.strip_chars()
 
 
 def _with_kind(texts: pl.DataFrame) -> pl.DataFrame:
