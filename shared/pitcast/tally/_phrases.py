@@ -193,8 +193,10 @@ def _repairs() -> dict[str, pl.Expr]:
     flaw = _any(*_FLAWS, "events.buckle", "events.weld_anomaly", "events.manufacturing")
     states = [f"notes.{state}" for state in _REPAIR_STATES]
     # Where two entries start alike, the longer must come first.
-    keys = ("covers", "beside_repair", *_REPAIR_STATES, "done", "earlier", "under")
-    keys += ("start", "end", "welded", "unwelded", "wrap")
+    keys = (
+        *("covers", "beside_repair", *_REPAIR_STATES, "done", "earlier", "under"),
+        *("start", "end", "welded", "unwelded", "wrap"),
+    )
     plain = _only(
         "whole",
         rf"\b{flaw}(?: {pattern('notes.joiner')} {flaw})*\b",
