@@ -75,11 +75,13 @@ def test_a_row_that_cannot_be_assessed_is_named_and_blocks_the_word(row):
     assert "(2)" in found.answer["headline"]
 
 
-def test_a_table_whose_rows_were_not_split_into_cells_is_refused():
-    manifest = batch([loss(85)], wall_thickness="10 mm")
-    header = "distance [m], type, depth [%], length [mm]".split(", ")
-    cells = ["5;Metal Loss;85;300", None, None, None]
-    manifest["inspections"][0]["rows"] = [dict(zip(header, cells, strict=True))] * 3
+@pytest.mark.parametrize("good_rows", [0, 3])
+@pytest.mark.parametrize("text", ["5;ML-X;85;300", "5,X,85,300", "X\t5\t85\t300"])
+def test_a_row_that_was_not_split_into_cells_is_refused(text, good_rows):
+    manifest = batch([loss(15)], wall_thickness="10 mm")
+    rows = [{"distance [m]": 1 + n, "depth [%]": 15, "length [mm]": 9} for n in range(good_rows)]
+    unsplit = {"distance [m]": text, "depth [%]": None, "length [mm]": None}
+    manifest["inspections"][0]["rows"] = [*rows, unsplit]
     with pytest.raises(InputError):
         pitcast.analyze(manifest)
 

@@ -15,7 +15,7 @@ ROW = re.compile("<tr>" + "<td[^>]*>(?:<b>)?([^<]*)(?:</b>)?</td>" * 4 + "</tr>"
 def evaluated(numbers):
     for sign, python in {"·": "*", "−": "-", "²": "**2", "√": "sqrt", "[": "(", "]": ")"}.items():
         numbers = numbers.replace(sign, python)
-    return eval(numbers, {"sqrt": math.sqrt, "exp": math.exp})  # noqa: S307
+    return eval(numbers, {"sqrt": math.sqrt, "exp": math.exp})
 
 
 @pytest.mark.parametrize("units", ["metric", "us"])

@@ -24,6 +24,9 @@ _COLUMNS = (
     *("repair_kind", "is_dent", "has_crack", "dent_depth_pct", "at_crossing", *_lesser.COLUMNS),
 )
 _LONGEST_NAME_WORDS = 8
+# Several cells, a number among them, that a wrong delimiter has left in one.
+_UNSPLIT = r"^(?:[^;|\t]*[;|\t]){3}|^(?:[^,]*,){3}"
+_HAS_NUMBER = r"(?:^|[;|,\t])\s*\d+(?:\.\d+)?\s*(?:$|[;|,\t])"
 
 
 def read_tally(
@@ -161,6 +164,9 @@ def _identified(sheet: Sheet, depth_columns: list[Column]) -> pl.DataFrame:
     is_text = unplaced = rows["distance_m"].is_null()
     if unplaced.any():
         is_text = unplaced & (~(has_number | _is_feature(sheet, rows)) | sheet.sums_up())
+        if is_text.all():
+            # Notes stand beside a table. With no table, the rows were not understood.
+            is_text = ~is_text
     sheet.ignore(is_text, "is text, not a feature")
     sheet.problem(unplaced & ~is_text, "distance", "is not a distance")
     return rows.with_columns(is_text=is_text)
@@ -178,7 +184,8 @@ def _is_feature(sheet: Sheet, rows: pl.DataFrame) -> pl.Series:
     is_note = folded(first).str.contains("^" + words("cells.note")) | first.str.contains(
         rf"=|(\S+\s+){{{_LONGEST_NAME_WORDS}}}"
     )
-    cells = sheet.cells.select(sized=sized, is_note=is_note).fill_null(False)
+    unsplit = first.str.contains(_UNSPLIT) & first.str.contains(_HAS_NUMBER)
+    cells = sheet.cells.select(sized=sized, is_note=is_note, unsplit=unsplit).fill_null(False)
     kind = pl.col("kind")
     named = pl.any_horizontal(
         kind.is_in([*METAL_LOSS, "weld_anomaly"]), "says_dent", "says_crack", "says_loss"
@@ -186,7 +193,7 @@ def _is_feature(sheet: Sheet, rows: pl.DataFrame) -> pl.Series:
     found = (
         kind.eq_missing("weld")
         | (kind.is_in(METAL_LOSS) & pl.col("has_depth"))
-        | (named & ~pl.lit(cells["is_note"]))
+        | ((named | pl.lit(cells["unsplit"])) & ~pl.lit(cells["is_note"]))
         | (pl.lit(cells["sized"]) & (named | kind.is_null() | pl.col("unknown")))
     )
     return rows.select(found.fill_null(False)).to_series()

@@ -43,7 +43,8 @@ class Stated:
 
 @dataclass(frozen=True)
 class TallyReading(Reading):
-    """`unassessed_rows` are the first few. `deep_dents` are over 2% or of unknown depth."""
+    """`unassessed_rows` are the first few, and `unassessed_events` their commonest types.
+    `deep_dents` are over 2% or of unknown depth."""
 
     counts: dict[str, int]
     unrecognised_events: dict[str, int]
@@ -52,6 +53,7 @@ class TallyReading(Reading):
     metal_loss: int
     unassessed: int
     unassessed_rows: list[int]
+    unassessed_events: dict[str, int]
     open_cracks: int
     dents: int
     deep_dents: int

@@ -29,6 +29,7 @@ from pitcast.tally import ReadOptions, Table, Tally, read_sections, read_tally
 from pitcast.text import counted, listed
 
 _DEEP_DENT_PCT = 2.0
+_NAMED_EVENTS = 3
 _NAMED_ROWS = 8
 
 
@@ -96,6 +97,7 @@ def read(
         "metal_loss": loss.height,
         "unassessed": len(unassessed),
         "unassessed_rows": unassessed.head(_NAMED_ROWS).to_list(),
+        "unassessed_events": _commonest_events(tally, unassessed),
         "open_cracks": tally.rows["problem_code"].eq_missing("crack_or_damage").sum(),
         "dents": dents.height,
         "deep_dents": (
@@ -201,6 +203,12 @@ def _settled(
             f"{unit}."
         )
     return given or stated
+
+
+def _commonest_events(tally: Tally, source_rows: pl.Series) -> dict[str, int]:
+    events = tally.rows.filter(pl.col("source_row").is_in(source_rows.implode()))["event"]
+    found = events.drop_nulls().value_counts().sort("count", "event", descending=[True, False])
+    return dict(found.head(_NAMED_EVENTS).iter_rows())
 
 
 def _warnings(run: Inspection, tally: Tally, loss: Frame, unassessed: pl.Series) -> list[str]:

@@ -174,6 +174,8 @@ def _doubts(ingest: Ingest, pipe: Frame) -> Iterator[str]:
     *earlier, last = ingest.inspections
     if last.unassessed:
         rows = listed(last.unassessed_rows, last.unassessed)
+        if last.unassessed > len(last.unassessed_rows) and last.unassessed_events:
+            rows += ": " + ", ".join(f"{n:,} {e!r}" for e, n in last.unassessed_events.items())
         yield f"{counted(last.unassessed, 'row')} of the tally could not be assessed ({rows})"
     if pipe.is_empty():
         yield "no wall thickness is known, so the pipe itself could not be assessed"
