@@ -20,6 +20,9 @@ _PIPELINE = (
     ("design_factor", "0.72", "", None),
     ("commissioned", "1985-01-01", "growth rates need it", None),
     ("service", '"gas"', 'or "liquid"', None),
+    ("location_class", "1", "for gas", None),
+    ("high_consequence", "true", "whether it could affect such an area", None),
+    ("seam", '"seamless"', 'or "erw", "dsaw"...; otherwise taken as susceptible', None),
 )
 _KEYS = {
     "tally": (
@@ -32,7 +35,9 @@ _KEYS = {
         '# gauge_error = "0.1 mm"',
     ),
     "piping": ('# training = "past-findings.csv"    # otherwise the published table',),
+    "sections": (),
 }
+_LISTED = {"tally": "[[inspections]]", "sections": "[[sections]]"}
 
 
 def draft(paths: Sequence[Path], folder: Path) -> str:
@@ -55,7 +60,7 @@ def draft(paths: Sequence[Path], folder: Path) -> str:
         # A batch has room for one thickness table and one register.
         lines += [
             "",
-            *(f"# {line}" if table["kind"] in seen - {"tally"} else line for line in section),
+            *(f"# {line}" if table["kind"] in seen - set(_LISTED) else line for line in section),
         ]
         seen.add(table["kind"])
     lines += ["", "[options]", 'units = "metric"    # of the report: or "us"', "horizon_years = 30"]
@@ -67,7 +72,7 @@ def _section(path: Path, table: Mapping[str, Any], folder: Path) -> Iterator[str
         written = Path(os.path.relpath(path, folder)).as_posix()
     except ValueError:  # on another Windows drive
         written = path.resolve().as_posix()
-    yield "[[inspections]]" if table["kind"] == "tally" else f"[{table['kind']}]"
+    yield _LISTED.get(table["kind"], f"[{table['kind']}]")
     if table["kind"] == "tally":
         name = path.stem if table["sheet"] is None else f"{path.stem} {table['sheet']}"
         yield f"name = {_quoted(name)}"

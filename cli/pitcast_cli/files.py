@@ -29,7 +29,7 @@ def _pairs(
 @click.option("--csv", "as_csv", is_flag=True, help="Print the normalised rows alone.")
 @click.option(
     "--kind",
-    type=click.Choice(["tally", "thickness", "piping"]),
+    type=click.Choice(["tally", "thickness", "piping", "sections"]),
     default="tally",
     show_default=True,
 )
@@ -79,7 +79,8 @@ def read(
     The options are the manifest's keys on reading, to try them out.
     """
     from pitcast.report.csv import csv_blocks
-    from pitcast.tally import ReadOptions, read_piping, read_tally, read_thickness
+    from pitcast.tally import ReadOptions, read_tally
+    from pitcast.tally.survey import READERS
     from pitcast.units import parse_length_mm
 
     try:
@@ -90,7 +91,7 @@ def read(
         raise InputError(f"{error}.") from None
     options = ReadOptions(**given, wall_mm=wall_mm, joint_length_m=joint_mm and joint_mm / 1e3)
     tally = read_tally(file, options) if kind == "tally" else None
-    table = tally or (read_thickness if kind == "thickness" else read_piping)(file, options)
+    table = tally or READERS[kind](file, options)
     reading = table.reading
     if as_csv:
         sys.stdout.buffer.writelines(csv_blocks([table.rows]))

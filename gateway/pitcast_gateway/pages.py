@@ -16,6 +16,7 @@ from pitcast.display import Display, clock
 from pitcast.engine.columns import Column
 from pitcast.grades import GRADES
 from pitcast.manifest.batch import gathered
+from pitcast.manifest.model import SEAMS
 from pitcast.methods.strength import BURST_METHODS
 from pitcast.report import page
 from pitcast.service.store import batches, jobs, keys
@@ -36,7 +37,8 @@ _LISTED = (
 
 @blueprint.get("/")
 def new_batch() -> str:
-    return render_template("new.html", grades=GRADES, clock_forms=CLOCK_FORMS)
+    seams = [(name, name.replace("_", " ")) for name in SEAMS]
+    return render_template("new.html", grades=GRADES, clock_forms=CLOCK_FORMS, seams=seams)
 
 
 @blueprint.post("/example")

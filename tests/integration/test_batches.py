@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pitcast.manifest.parsing import read_manifest
 from pitcast.client import JobFailedError
+from pitcast.manifest.parsing import read_manifest
 from pitcast.simulate import simulate_line
 from tests.conftest import ROOT
 from tests.support.tallies import ROWS, inline_batch

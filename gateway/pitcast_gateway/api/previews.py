@@ -25,7 +25,7 @@ blueprint = Routes("previews", __name__, description="Check a file before submit
 
 _MOST_MB = 64
 _MOST_SECONDS = 90
-_KINDS = ("tally", "thickness", "piping")
+_KINDS = ("tally", "thickness", "piping", "sections")
 _READ_KEYS = (
     "sheet",
     "header_row",
@@ -46,8 +46,8 @@ _FORM = {
         "options": {
             "type": "string",
             "description": (
-                "JSON with `kind` (tally, thickness or piping), `wall_thickness`, and an "
-                "inspection's keys on reading"
+                "JSON with `kind` (tally, thickness, piping or sections), `wall_thickness`, and "
+                "an inspection's keys on reading"
             ),
             "example": '{"kind": "tally", "units": {"depth": "%"}}',
         },

@@ -45,7 +45,8 @@ export function sections(form) {
   for (const control of form.elements) {
     const [section, key] = (control.name ?? "").split(".");
     const text = control.value?.trim();
-    if (section in found) found[section][key] = text === "" ? null : control.type === "number" ? Number(text) : text;
+    const isJson = control.dataset.json !== undefined;
+    if (section in found) found[section][key] = text === "" ? null : isJson ? JSON.parse(text) : control.type === "number" ? Number(text) : text;
   }
   return found;
 }

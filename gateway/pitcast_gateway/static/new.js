@@ -26,9 +26,10 @@ async function add(file) {
 }
 
 function manifest() {
-  const found = { ...sections(form), inspections: [] };
+  const found = { ...sections(form), inspections: [], sections: [] };
   for (const card of cards) {
-    if (card.kind === "tally") found.inspections.push(card.section(`inspections.${found.inspections.length}`));
+    const key = card.kind === "tally" ? "inspections" : card.kind;
+    if (Array.isArray(found[key])) found[key].push(card.section(`${key}.${found[key].length}`));
     else if (found[card.kind]) throw { detail: `A batch takes one ${card.kind} table. Remove the other.` };
     else found[card.kind] = card.section(card.kind);
   }

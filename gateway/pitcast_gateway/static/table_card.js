@@ -2,12 +2,13 @@
 import { api, clock, el, say } from "./common.js";
 
 const PREVIEW_BYTES = 3e6;
-const KINDS = { tally: "Inspection tally", thickness: "Thickness readings", piping: "Piping register" };
+const KINDS = { tally: "Inspection tally", thickness: "Thickness readings", piping: "Piping register", sections: "Sections of the line" };
 const EVENT_KINDS = ["corrosion", "weld", "manufacturing", "dent", "repair", "other"];
 const KEYS = {
   tally: [["date", "Date of the run", "", "date"], ["depth_tolerance", "Depth tolerance", "e.g. 10% or 0.5 mm"], ["name", "Name", "its date"]],
   thickness: [["nominal_wall", "Nominal wall", "if not in the file"], ["required_wall", "Required wall", "if not in the file"], ["gauge_error", "Gauge error", "e.g. 0.1 mm"]],
   piping: [],
+  sections: [],
 };
 
 export async function preview(file, options) {

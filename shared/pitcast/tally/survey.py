@@ -14,14 +14,16 @@ import polars as pl
 
 from pitcast.errors import InputError
 from pitcast.inputs import InputFile, Readable, as_input
-from pitcast.tally import ReadOptions, read_piping, read_tally, read_thickness
+from pitcast.tally import ReadOptions, read_piping, read_sections, read_tally, read_thickness
 from pitcast.tally._columns import TALLY
 from pitcast.tally._grid import contents, grids
 from pitcast.tally._locate import best_row
 from pitcast.tally._piping import PIPING
+from pitcast.tally._sections import SECTIONS
 from pitcast.tally._thickness import THICKNESS
 
-_KINDS = {kind.name: kind for kind in (TALLY, THICKNESS, PIPING)}
+_KINDS = {kind.name: kind for kind in (TALLY, THICKNESS, PIPING, SECTIONS)}
+READERS = {"thickness": read_thickness, "piping": read_piping, "sections": read_sections}
 _SAMPLE_ROWS = 5
 
 
@@ -42,6 +44,11 @@ def survey(
                 each: best_row(grid, _KINDS[each], options if kind else ReadOptions())
                 for each in ([kind] if kind else _KINDS)
             }
+            # A tally may have a start, an end and the pipe's values too.
+            if not kind and (
+                tried["sections"].missing(SECTIONS) or not tried["tally"].missing(TALLY)
+            ):
+                del tried["sections"]
             scores = {
                 each: len({c.meaning for c in located.columns}) - len(located.missing(_KINDS[each]))
                 for each, located in tried.items()
@@ -93,7 +100,7 @@ def _read(file: InputFile, options: ReadOptions, kind: str) -> dict[str, Any]:
                 pl.col("diameter_mm", "maop_mpa", "wall_mm").max(), pl.col("smys_mpa").min()
             ).row(0, named=True)
         else:
-            table = (read_thickness if kind == "thickness" else read_piping)(file, options)
+            table = READERS[kind](file, options)
             reading, rows = table.reading, table.rows
     except InputError as error:
         return {"error": str(error), "reading": None, "sample": [], "stated": {}}
