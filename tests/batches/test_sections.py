@@ -56,6 +56,35 @@ def test_a_defect_across_an_edge_gets_the_cautious_side():
     assert found.tables["features"].select("maop_mpa", "location_class").rows() == [(8, 3)] * 2
 
 
+def test_a_defect_that_touches_stronger_pipe_keeps_the_weaker_grade():
+    stronger = {"start": "5.39 m", "end": "12 m", "grade": "X70"}
+    found = judge([loss(60, 400)], grade="X52", maop="6.5 MPa", sections=[stronger])
+    assert found.safe_mpa == pytest.approx(0.72 * burst_mpa(60, 400, smys_mpa=X52_MPA), rel=1e-4)
+
+
+def test_a_defect_without_a_length_reaches_into_the_next_section():
+    rows = [loss(22, None, at_m=19), loss(10, at_m=53)]
+    assert judge(rows, sections=[TOWN | {"maop": "8.1 MPa"}]).feature()["maop_mpa"] == 8.1
+
+
+def test_a_tensile_strength_counts_without_a_grade():
+    found = judge(thrice(1.45), sections=[TOWN | {"smts": "420 MPa"}])
+    assert found.tables["features"]["smts_mpa"].round().to_list() == [517, 420, 517]
+
+
+@pytest.mark.parametrize(
+    ("section", "line"),
+    [
+        ({"start": "0 m", "end": "12 m", "maop": "8 MPa"}, {"maop": "12 MPa"}),
+        ({"start": "0 m", "end": "12 m", "grade": "X60"}, {"grade": "X42"}),
+        ({"start": "12 m", "end": "500 m", "design_factor": 0.4}, {}),
+        ({"start": "-50 m", "end": "0 m", "design_factor": 0.4}, {}),
+    ],
+)
+def test_nothing_lies_beyond_the_ends_of_the_line(section, line):
+    assert judge([loss(10)], sections=[section], **line).verdict == "fit"
+
+
 def test_sound_pipe_is_judged_by_its_section():
     found = judge([loss(10, at_m=53)], sections=[TOWN | {"design_factor": 0.4}])
     assert found.verdict == "not_fit"
@@ -116,3 +145,8 @@ def test_a_sections_elevation_counts_from_the_reference():
 def test_a_density_without_any_elevation_is_refused():
     with pytest.raises(InputError, match="no elevation"):
         judge(thrice(1.45), **LIQUID)
+
+
+def test_a_summit_that_the_pressure_cannot_reach_is_refused():
+    with pytest.raises(InputError, match="cannot lift"):
+        judge([loss(70, 600, elevation_m=1200)], reference_elevation="0 m", **LIQUID)

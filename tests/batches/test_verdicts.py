@@ -108,15 +108,49 @@ def test_what_a_listing_keeps_off_the_plan_is_named(listing):
     assert "79%" in found.findings["Exempt"]
 
 
-def test_a_deep_reading_that_the_next_run_does_not_find_is_a_doubt():
-    shallow = loss(15, at_m=17)
-    assert judge([shallow], earlier=[loss(70), shallow]).verdict == "undetermined"
-    assert judge([shallow], earlier=[loss(20), shallow]).verdict == "fit"
+@pytest.mark.parametrize(
+    ("box", "speck", "keys"),
+    [
+        (loss(60, 400), loss(2, 5, at_m=5.45, comment="on seam weld"), {"seam": None}),
+        (
+            loss(40, 200, at_m=11.78),
+            loss(2, 5, at_m=12.01),
+            {"sections": [{"start": "12 m", "end": "24 m", "design_factor": 0.6}]},
+        ),
+    ],
+)
+def test_a_speck_does_not_bring_the_rules_of_its_place_to_a_box(box, speck, keys):
+    far = loss(10, at_m=20, wall_mm=12)
+    alone, beside = judge([box, far], **keys), judge([box, far, speck], **keys)
+    assert beside.feature()["cluster"] == 1
+    assert (beside.verdict, beside.safe_mpa) == (alone.verdict, alone.safe_mpa)
+    assert (beside.due_days() or 0) == pytest.approx(alone.due_days() or 0, rel=0.05)
+    assert beside.feature()["governing_erf"] == alone.feature()["governing_erf"]
 
 
-def test_a_later_tool_does_not_clear_an_earlier_ones_crack():
-    crack = {"event": "Crack", "at_m": 8}
-    assert judge([loss(15)], earlier=[loss(15), crack]).verdict == "undetermined"
+def test_a_dig_is_as_deep_as_the_deepest_defect_that_it_exposes():
+    (dig,) = judge([loss(45, 900), loss(60, 10, at_m=5.4, clock="12:00", comment="repaired")]).digs
+    assert (dig["called_by"], dig["defects"], dig["deepest_pct"]) == (1, 2, 60)
+
+
+@pytest.mark.parametrize(("at_m", "days"), [(11.5, 730), (6, None)])
+def test_a_dent_without_a_length_may_reach_a_weld(at_m, days):
+    assert judge([dent(4, "6:00", at_m=at_m, length_mm=None)]).due_days() == days
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "line", "words"),
+    [
+        ([dent(25, "6:00")], {}, {}, "its strain is not assessed (1 row: 2)"),
+        ([], {}, {"location_class": 4}, "over 50% of its SMYS"),
+        ([], {"immediate_depth": "60%"}, {}, 'without rule = "custom"'),
+        ([], {"rule": "gas"}, {"service": "liquid"}, "though the line carries liquid"),
+        ([], {"use_vendor_effective_area": True}, {}, "has no effect"),
+    ],
+)
+def test_what_no_rule_catches_is_warned_of(rows, options, line, words):
+    assert words in judge([*rows, loss(15, at_m=17)], options, **line).warnings
+    assert words not in judge([loss(15, at_m=17)]).warnings
 
 
 @pytest.mark.parametrize("at_m", [4.98, 5.3, 5.71])

@@ -10,6 +10,7 @@ from pitcast.analyses.growth.results import Untested
 from pitcast.analyses.ingest import Ingest
 from pitcast.analyses.integrity import Integrity, IntegrityOptions
 from pitcast.analyses.pipe import BurstOptions
+from pitcast.analyses.thickness import Points
 from pitcast.analyses.verdict import Verdict, doubts_of, verdict_of
 from pitcast.display import Display, percent
 from pitcast.engine.job_result import JobResult
@@ -97,6 +98,11 @@ def _line_findings(result: JobResult, show: Display) -> Iterator[Finding]:
             f" {counted(last.unassessed, 'row')} of the tally could not be assessed: see the "
             "table set_aside."
         )
+    if (growth := result.get(Growth)) and growth.uninspected:
+        found += (
+            f" The run before has {counted(growth.uninspected, 'defect')} beyond the stretch that "
+            "both cover, of which this result says nothing."
+        )
     yield Finding("Found", found)
     if plan:
         yield from _pipe(plan, show)
@@ -116,8 +122,8 @@ def _pipe(plan: Integrity, show: Display) -> Iterator[Finding]:
     for worst in plan.overstressed:
         yield Finding(
             "Pipe",
-            f"From {show(worst['start_m'], 'm')}, intact pipe is stressed to "
-            f"{worst['stress_ratio']:.0%} of its SMYS, against a design factor of "
+            f"From {show(worst['start_m'], 'm')} to {show(worst['end_m'], 'm')}, intact pipe is "
+            f"stressed to {worst['stress_ratio']:.0%} of its SMYS, against a design factor of "
             f"{worst['design_factor']:g}.",
         )
 
@@ -259,6 +265,8 @@ def _assumptions(result: JobResult, show: Display) -> Iterator[str]:
             f"Defects within {options.interaction} form clusters. Every stretch of a cluster is "
             f"assessed by {method.title} at its mean depth, as DNV-RP-F101 combines defects."
         )
+    if result.get(Points):
+        yield "The safe pressure and the digs are the tally's. Thickness points do not set them."
     yield f"A distance is the {manifest.inspections[-1].box_reference} of its box."
     yield from _assumed_facts(result)
     if result.get(Growth):

@@ -22,7 +22,8 @@ IS_ARRESTED = pl.col("arrested")
 _SURFACE, _KIND = pl.col("surface"), pl.col("repair_kind")
 # A wrap or a plain sleeve carries the load. It neither stops internal corrosion nor holds a leak.
 _MAY_LEAK = _KIND.ne_missing("welded_sleeve") & (
-    _SURFACE.eq_missing("internal") | (_SURFACE.is_null() & _KIND.eq_missing("wrap"))
+    _SURFACE.eq_missing("internal")
+    | (_KIND.eq_missing("wrap") & (_SURFACE.is_null() | (pl.col("depth_pct") >= 100)))
 )
 # A recoat stops corrosion outside only.
 STOPS_GROWTH = (IS_REPAIRED & ~_MAY_LEAK) | (
@@ -64,13 +65,13 @@ def counts(values: pl.Series) -> dict[str, int]:
     return dict(values.rename("value").drop_nulls().value_counts().sort("value").rows())
 
 
-def start_m(run: Inspection) -> pl.Expr:
+def start_m(run: Inspection, unknown_mm: float = 0) -> pl.Expr:
     centred = run.box_reference == "centre"
-    return pl.col("distance_m") - pl.col("length_mm").fill_null(0) / 2e3 * centred
+    return pl.col("distance_m") - pl.col("length_mm").fill_null(unknown_mm) / 2e3 * centred
 
 
-def end_m(run: Inspection) -> pl.Expr:
-    return start_m(run) + pl.col("length_mm").fill_null(0) / 1e3
+def end_m(run: Inspection, unknown_mm: float = 0) -> pl.Expr:
+    return start_m(run, unknown_mm) + pl.col("length_mm").fill_null(unknown_mm) / 1e3
 
 
 def inspection_years(inspections: Sequence[Inspection]) -> Floats:

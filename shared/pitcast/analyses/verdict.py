@@ -4,13 +4,14 @@ from typing import Literal
 
 from pitcast.analyses.burst import Burst
 from pitcast.analyses.growth import Growth
-from pitcast.analyses.growth.surprises import DEEP_PCT
+from pitcast.analyses.ingest import Ingest
 from pitcast.analyses.integrity import Integrity
 from pitcast.analyses.piping import ResidualLife
 from pitcast.analyses.thickness import Points
+from pitcast.analyses.vendor import Rows
 from pitcast.display import Display
 from pitcast.engine.job_result import JobResult
-from pitcast.text import counted, listed
+from pitcast.text import counted
 
 Verdict = Literal["fit", "not_fit", "undetermined"]
 # Without these, something that bears on the verdict goes unseen.
@@ -33,7 +34,10 @@ def verdict_of(result: JobResult, doubts: list[str], show: Display) -> tuple[Ver
                 "undetermined",
                 f"The assessed metal loss holds {pressure}, but {doubts[0]}{more}.",
             )
-        return "fit", f"As inspected on {day}, the line is fit for {pressure}."
+        part = ""
+        if (growth := result.get(Growth)) and growth.uninspected:
+            part = " from {} to {}".format(*(show(end_m, "m") for end_m in plan.inspected_m))
+        return "fit", f"As inspected on {day}, the line{part} is fit for {pressure}."
     if thin:
         return "not_fit", too_thin
     if result.manifest.inspections:
@@ -54,15 +58,21 @@ def doubts_of(result: JobResult) -> list[str]:
         for name, given in result.manifest.own_inputs.items()
         if given and name not in result.summary["analyses"]
     ]
-    if (growth := result.get(Growth)) and growth.vanished:
-        doubts.append(
-            f"inspection {runs[-2].label} has {counted(len(growth.vanished), 'reading')} of "
-            f"{DEEP_PCT:g}% or more that the latest neither finds nor lists as repaired (row "
-            f"{listed(growth.vanished)})"
-        )
+    if growth := result.get(Growth):
+        doubts += [
+            f"the latest run neither finds {each.what} of inspection {each.inspection} nor lists "
+            f"them as repaired ({Rows(each.count, each.first_rows)})"
+            for each in growth.unaccounted
+        ]
+    elif len(runs) > 1 and "growth" not in result.summary["failed"]:
+        doubts.append("without the growth analysis, the earlier inspections were not assessed")
+    is_compared = result.get(Burst) or "burst" in result.summary["failed"]
+    if result[Ingest].inspections[-1].has_vendor_pressures and not is_compared:
+        doubts.append("without the burst analysis, the vendor's pressures were not checked")
     if (single := result.get(Burst)) and single.vendor.disputed.count:
         doubts.append(
-            f"the vendor's figures fail defects that Pitcast's pass ({single.vendor.disputed})"
+            f"the vendor's figures fail defects that Pitcast's pass ({single.vendor.disputed}; if "
+            'they are for a higher pressure, ignore them, as in columns = { vendor_erf = "none" })'
         )
     if points := result.get(Points):
         if points.without_required:
@@ -72,6 +82,8 @@ def doubts_of(result: JobResult) -> list[str]:
             )
         if not points.below_required and points.life_ends and points.life_ends <= runs[-1].date:
             doubts.append(f"a thickness point's remaining life ended on {points.life_ends}")
+        elif points.next_inspection and points.next_inspection < runs[-1].date:
+            doubts.append(f"a thickness point was due to be measured on {points.next_inspection}")
     if (piping := result.get(ResidualLife)) and piping.unproven:
         doubts.append(
             f"a residual life of {piping.thresholds[0].threshold_years:g} years is not shown for "

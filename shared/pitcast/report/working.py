@@ -159,9 +159,11 @@ def governing(
 def _on_depth(feature: Row, options: Row, show: Display) -> str:
     said = ""
     if options["use_vendor_effective_area"] and feature["vendor_burst_effective_area_mpa"]:
+        row, vendor = feature["source_row"], show(feature["vendor_burst_effective_area_mpa"], "mpa")
         said = (
-            f" Row {feature['source_row']} counts with the depth at which its box has the vendor's "
-            f"{show(feature['vendor_burst_effective_area_mpa'], 'mpa')}."
+            f" The vendor's effective area gives row {row} {vendor}. If that is higher than its "
+            "box's and plausible, the box counts with the depth that gives it. If it is lower, it "
+            "takes the place of Pf below."
         )
     return said + (" Depths include the tool's tolerance." if options["add_tolerance"] else "")
 

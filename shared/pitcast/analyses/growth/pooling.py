@@ -6,11 +6,11 @@ from typing import Annotated
 import numpy as np
 import polars as pl
 
-from pitcast.analyses.growth import history, surprises
+from pitcast.analyses.growth import history, nearby, surprises, unaccounted
 from pitcast.analyses.growth.history import History
-from pitcast.analyses.growth.results import Growth, Pooled, Profile, Step, Tested, Tool
+from pitcast.analyses.growth.results import Growth, Pooled, Profile, Step, Tested, Tool, Unaccounted
 from pitcast.analyses.growth.tables import KNOTS, LINKS, POOLED
-from pitcast.analyses.ingest import REPAIRS, RUNS
+from pitcast.analyses.ingest import FLAWS, REPAIRS, RUNS
 from pitcast.analyses.line import (
     IS_ARRESTED,
     IS_CORROSION,
@@ -33,16 +33,21 @@ _PROFILE_BINS = 120
 
 
 def pool(
-    runs: Annotated[Sequence[Frame], RUNS.each(*history.COLUMNS, *surprises.COLUMNS)],
+    runs: Annotated[
+        Sequence[Frame], RUNS.each(*history.COLUMNS, *nearby.COLUMNS, *unaccounted.COLUMNS)
+    ],
     links: Annotated[Sequence[Frame], LINKS.each(*history.LINK_COLUMNS)],
     knots: Annotated[Sequence[Frame], KNOTS.each()],
     repairs: Annotated[Sequence[Frame], REPAIRS.each()],
+    flaws: Annotated[Sequence[Frame], FLAWS.each()],
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
     warn: Warn,
 ) -> tuple[Annotated[Frame, POOLED], Pooled]:
     years = inspection_years(inspections)
-    found, loss, vanished = _walked(runs, links, knots, repairs, pipeline, inspections, warn)
+    found, loss, lost, uninspected = _walked(
+        runs, links, knots, repairs, flaws, pipeline, inspections, warn
+    )
     estimate = history.estimate(found, pipeline, inspections)
     mm_per_pct = floats(found.rows, "wall_mm") / 100
     interval = estimate.interval_pct_per_year
@@ -79,7 +84,8 @@ def pool(
         noise_factor=estimate.noise_factor,
         noise_follows_depth=estimate.noise_follows_depth,
         zones=estimate.zones,
-        vanished=vanished,
+        unaccounted=lost,
+        uninspected=uninspected,
         along_line=_profile(active),
         paired_depths_pct=paired[spaced_sample(len(paired), 1500)].T.round(1).tolist()
         if len(years) > 1
@@ -97,25 +103,35 @@ def _walked(
     links: Sequence[Frame],
     knots: Sequence[Frame],
     repairs: Sequence[Frame],
+    flaws: Sequence[Frame],
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
     warn: Warn,
-) -> tuple[History, Frame, list[int]]:
-    """The latest history; for all metal loss, its place in that and any unexpected rate; and the
-    deep readings that have vanished."""
+) -> tuple[History, Frame, list[Unaccounted], int]:
+    """The latest history; for all metal loss, its place in that and any unexpected rate; and what
+    the latest run does not account for, and does not reach."""
     new = runs[-1]
-    watch = surprises.Watch(new, repairs[-1], inspections)
+    watch = surprises.Watch(new, inspections)
     alignments = [history.alignment_of(each) for each in knots]
     loss = runs[0] if links else new
     found = history.begun(loss)
+    lost: list[Unaccounted] = []
+    uninspected = 0
     for step, pairs in enumerate(links):
-        watch.look_back(step, loss, repairs[step], alignments[step:], pairs["earlier"])
+        onward, both = alignments[step:], (inspections[step], inspections[-1])
+        old = nearby.moved(loss, onward)
+        watch.look_back(old, repairs[step], onward)
+        lost += unaccounted.readings(
+            old, pairs["earlier"], new, repairs[-1], both, warn, is_previous=len(onward) == 1
+        )
+        lost += unaccounted.flaws(flaws[step], onward, flaws[-1], repairs[-1], both[0])
+        uninspected = unaccounted.uninspected(old, onward[-1])
         loss = runs[step + 1] if step + 1 < len(links) else new
         found = history.extended(found, loss, pairs, knots[step])
     place = new.select(pl.when(IS_CORROSION).then(IS_CORROSION.cum_sum() - 1)).to_series()
     unexpected = watch.unexpected_mm_per_year(found, place, commissioned_year(pipeline), warn)
     table = new.select("source_row", place=place, unexpected=unexpected)
-    return found, table, watch.vanished(warn)
+    return found, table, lost, uninspected
 
 
 def _proven_pct_per_year(

@@ -61,9 +61,19 @@ class Profile:
 
 
 @dataclass(frozen=True)
+class Unaccounted:
+    """Findings of an earlier inspection of which the latest has no trace and no repair."""
+
+    inspection: str
+    what: str
+    count: int
+    first_rows: list[int]
+
+
+@dataclass(frozen=True)
 class Pooled:
     """`paired_depths_pct` is a sample of the last two runs' readings of the same defects.
-    `vanished` has the deep rows of the run before the latest that are gone unexplained."""
+    `uninspected` counts the defects of the run before that lie beyond the latest's ends."""
 
     defects: int
     growing: int
@@ -75,7 +85,8 @@ class Pooled:
     noise_factor: float
     noise_follows_depth: bool
     zones: int
-    vanished: list[int]
+    unaccounted: list[Unaccounted]
+    uninspected: int
     along_line: Profile
     paired_depths_pct: list[list[float]] | None
 

@@ -5,6 +5,7 @@ from pitcast.analyses.ingest.results import FilesRead, Ingest, Line, Reading
 from pitcast.analyses.ingest.stages import kept, read_options
 from pitcast.analyses.ingest.tables import (
     ANOMALIES,
+    FLAWS,
     LOSS,
     PIPE,
     REPAIRS,
@@ -18,6 +19,7 @@ from pitcast.engine.stage import Analysis
 __all__ = [
     "ANALYSIS",
     "ANOMALIES",
+    "FLAWS",
     "LOSS",
     "PIPE",
     "REPAIRS",

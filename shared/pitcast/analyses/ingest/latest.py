@@ -13,8 +13,10 @@ from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame
 from pitcast.grades import GRADES
 from pitcast.manifest.model import Inspection, Pipeline, Section
+from pitcast.methods.strength import UNKNOWN_LENGTH_MM
 from pitcast.tally import Tally
 
+_LEAST_M = 1e-3
 _SAME_STEEL = 0.005
 _ANOMALY_KINDS = ("dent", "crack", "damage", "weld_anomaly", "manufacturing")
 
@@ -47,18 +49,26 @@ def placed(
     warn_of_strays(sections, first_m, last_m, warn)
 
     def here(rows: Frame, start: pl.Expr, end: pl.Expr) -> Frame:
-        extent = floats(rows, start), floats(rows, end)
-        return localised(rows, extent, stretches, terrain, maop_mpa)
+        # Within the line: what lies at its very end is not in the section that starts there.
+        extent = (
+            floats(rows, start.clip(first_m, max(first_m, last_m - _LEAST_M))),
+            floats(rows, end.clip(None, last_m)),
+        )
+        return localised(rows, extent, stretches, terrain, maop_mpa, line.smys_mpa)
 
     boxes = start_m(run), end_m(run)
+    # Metal loss of unknown length is as long here as it is for its pressure.
+    long_boxes = tuple(each(run, UNKNOWN_LENGTH_MM) for each in (start_m, end_m))
     cuts_m = np.r_[stretches.edges_m, terrain.distance_m if terrain else []]
     pipe = _pieces(tally, line, first_m, last_m, cuts_m, warn)
     return Latest(
-        with_steel(here(loss.rename({"maop_mpa": "vendor_maop_mpa"}), *boxes), line, warn).select(
-            LOSS.schema.names()
-        ),
+        with_steel(
+            here(loss.rename({"maop_mpa": "vendor_maop_mpa"}), *long_boxes), line, warn
+        ).select(LOSS.schema.names()),
         here(anomalies(tally, loss), *boxes).select(ANOMALIES.schema.names()),
-        with_steel(here(pipe, pl.col("start_m"), pl.col("end_m")), line, warn),
+        with_steel(here(pipe, pl.col("start_m"), pl.col("end_m")), line, warn).select(
+            PIPE.schema.names()
+        ),
         stretches.table(first_m, last_m, maop_mpa),
     )
 
@@ -119,7 +129,9 @@ def _pieces(
         rows = rows.clear(1).with_columns(distance_m=first_m)
     rows = rows.with_columns(pl.col("wall_mm").fill_null(thinnest_mm))
     changes = rows.filter(pl.any_horizontal(pl.col(steel).ne_missing(pl.col(steel).shift(1))))
-    cuts = pl.DataFrame({"distance_m": np.unique(np.r_[first_m, cuts_m.clip(first_m, last_m)])})
+    cuts = pl.DataFrame(
+        {"distance_m": np.unique(np.r_[first_m, cuts_m[(cuts_m > first_m) & (cuts_m < last_m)]])}
+    )
     before = (
         np.searchsorted(floats(changes, "distance_m"), floats(cuts, "distance_m"), "right") - 1
     ).clip(0)

@@ -43,8 +43,7 @@ class Stated:
 
 @dataclass(frozen=True)
 class TallyReading(Reading):
-    """`unassessed_rows` are the first few, and `unassessed_events` their commonest types.
-    `deep_dents` are over 2% or of unknown depth."""
+    """`unassessed_rows` are the first few, and `unassessed_events` their commonest types."""
 
     counts: dict[str, int]
     unrecognised_events: dict[str, int]
@@ -54,9 +53,7 @@ class TallyReading(Reading):
     unassessed: int
     unassessed_rows: list[int]
     unassessed_events: dict[str, int]
-    open_cracks: int
-    dents: int
-    deep_dents: int
+    has_vendor_pressures: bool
     welds: int
     stated: Stated
 

@@ -30,7 +30,7 @@ _KEYS = {
 }
 _CLASS_BY_FACTOR = ((0.6, 1), (0.5, 2), (0.4, 3))
 _MPA_PER_KG_M2 = 9.80665e-6
-_LEAST_MPA = 0.01
+_SAME_GRADE = 0.98
 # The words for a seam in a spreadsheet, where they are not the manifest's own.
 _SEAM_WORDS = {
     r"lf ?erw|erw ?lf|erw low frequency": "low_frequency_erw",
@@ -152,6 +152,11 @@ class Terrain:
                 "No reference_elevation is given, so the MAOP is taken to hold at the highest "
                 f"point, {reference_m:,.0f} m. Everywhere else the pressure is higher."
             )
+        has_maop, has_height = ~np.isnan(stretches.values["maop_mpa"]), ~np.isnan(of_sections)
+        if (has_maop & (has_height | bool(known.height))).any():
+            warn("A section's own MAOP is taken as its greatest pressure, so no head is added.")
+        if known.is_empty():
+            warn("Pipe outside the sections with an elevation is taken to lie at the reference.")
         lowest = known.group_by("distance_m", maintain_order=True).min()
         mpa_per_m = line.density_kg_per_m3 * _MPA_PER_KG_M2
         return cls(
@@ -172,9 +177,10 @@ def localised(
     stretches: Stretches,
     terrain: Terrain | None,
     maop_mpa: float | None,
+    smys_mpa: float | None,
 ) -> Frame:
     """The rows with the values at their place. A box in several stretches gets the most cautious
-    of each."""
+    of each. `maop_mpa` and `smys_mpa` are the pipeline's."""
     box, stretch = stretches.touched(*extent)
     starts = np.searchsorted(box, np.arange(rows.height))
     here = {name: values[stretch] for name, values in stretches.values.items()}
@@ -192,7 +198,12 @@ def localised(
     if terrain:
         head_mpa = terrain.head_mpa(extent[0][box], extent[1][box], here["elevation_m"])
     is_own = ~np.isnan(here["maop_mpa"])
-    usual_mpa = np.maximum((maop_mpa or np.nan) + head_mpa, _LEAST_MPA)
+    usual_mpa = (maop_mpa or np.nan) + head_mpa
+    if len(empty := np.flatnonzero((usual_mpa <= 0) & ~is_own)):
+        raise InputError(
+            f"pipeline.reference_elevation: the MAOP cannot lift the liquid from there to the pipe "
+            f"at {extent[0][box[empty[0]]]:,.0f} m. Check the elevations and the density."
+        )
     rows = rows.with_columns(
         maop_mpa=worst(np.maximum, np.where(is_own, here["maop_mpa"], usual_mpa)),
         head_mpa=worst(np.maximum, np.where(is_own, 0.0, head_mpa)),
@@ -205,16 +216,22 @@ def localised(
         at_crossing=any_of("crossing").fill_null(False)
         | rows.get_column("at_crossing", default=False),
     )
-    if "smys_mpa" not in rows.columns or np.isnan(here["smys_mpa"]).all():
-        return rows
+    if "smys_mpa" not in rows.columns or np.isnan([here["smys_mpa"], here["smts_mpa"]]).all():
+        return rows.with_columns(steel_is_lowered=False)
+    told_mpa, told_smts_mpa = (floats(rows, name)[box] for name in ("smys_mpa", "smts_mpa"))
+    known_mpa = np.nan_to_num(told_mpa, nan=smys_mpa or np.nan)
+    steel_mpa = np.where(np.isnan(here["smys_mpa"]), known_mpa, np.fmin(told_mpa, here["smys_mpa"]))
+    # A lower grade in the tally must not keep the section's tensile strength.
+    smts_mpa = np.where(
+        told_mpa < here["smys_mpa"] * _SAME_GRADE,
+        told_smts_mpa,
+        np.fmin(told_smts_mpa, here["smts_mpa"]),
+    )
+    weakest = np.lexsort((smts_mpa, steel_mpa, box))[starts]
     return rows.with_columns(
-        pl.min_horizontal(name, worst(np.fmin, here[name])).alias(name)
-        for name in ("smys_mpa", "smts_mpa")
-    ).with_columns(
-        # A lower grade in the tally must not keep the section's tensile strength.
-        smts_mpa=pl.when(rows["smys_mpa"] < worst(np.fmin, here["smys_mpa"]) * 0.98)
-        .then(rows["smts_mpa"])
-        .otherwise("smts_mpa")
+        smys_mpa=pl.Series(steel_mpa[weakest]).fill_nan(None),
+        smts_mpa=pl.Series(smts_mpa[weakest]).fill_nan(None),
+        steel_is_lowered=(steel_mpa < known_mpa * _SAME_GRADE)[weakest],
     )
 
 

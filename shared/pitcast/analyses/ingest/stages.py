@@ -5,17 +5,20 @@ from typing import Annotated, Any
 
 import polars as pl
 
-from pitcast.analyses.ingest.latest import Latest, anomalies, placed
+from pitcast.analyses.ingest import earlier
+from pitcast.analyses.ingest.latest import Latest, placed
 from pitcast.analyses.ingest.results import FilesRead, Ingest, Line, Reading, Stated, TallyReading
 from pitcast.analyses.ingest.sections import from_table
 from pitcast.analyses.ingest.tables import (
     ANOMALIES,
+    FLAWS,
     LOSS,
     PIPE,
     REPAIRS,
     RUNS,
     SET_ASIDE,
     STRETCHES,
+    VENDOR,
     WELD_ROWS,
 )
 from pitcast.analyses.line import STOPS_GROWTH, USUAL_TOLERANCE_PCT, greatest, median
@@ -28,7 +31,6 @@ from pitcast.manifest.model import InputsGiven, Inspection, Pipeline, Section, S
 from pitcast.tally import ReadOptions, Table, Tally, read_sections, read_tally
 from pitcast.text import counted, listed
 
-_DEEP_DENT_PCT = 2.0
 _NAMED_EVENTS = 3
 _NAMED_ROWS = 8
 
@@ -45,6 +47,7 @@ def read(
     Annotated[Frame, RUNS],
     Annotated[Frame, WELD_ROWS],
     Annotated[Frame, REPAIRS],
+    Annotated[Frame, FLAWS],
     Annotated[Frame, SET_ASIDE],
     Annotated[Frame, LOSS],
     Annotated[Frame, ANOMALIES],
@@ -90,7 +93,7 @@ def read(
         usual_wall_mm=median(tally.rows["wall_mm"].filter(tally.rows["kind"] == "weld"))
         or pipeline.wall_mm,
     )
-    dents = anomalies(tally, loss).filter("is_dent")
+    fails = False if run is inspections[-1] else earlier.past_a_limit(loss, pipeline)
     reading = tally.reading | {
         "name": run.label,
         "date": run.date,
@@ -98,18 +101,15 @@ def read(
         "unassessed": len(unassessed),
         "unassessed_rows": unassessed.head(_NAMED_ROWS).to_list(),
         "unassessed_events": _commonest_events(tally, unassessed),
-        "open_cracks": tally.rows["problem_code"].eq_missing("crack_or_damage").sum(),
-        "dents": dents.height,
-        "deep_dents": (
-            dents.filter("is_open")["dent_depth_pct"].fill_null(100) > _DEEP_DENT_PCT
-        ).sum(),
+        "has_vendor_pressures": any(loss[c.name].count() for c in VENDOR[1:]),
         "welds": tally.welds.height,
         "stated": stated,
     }
     return (
-        loss.select(RUNS.schema.names()),
+        loss.with_columns(fails=fails).select(RUNS.schema.names()),
         tally.welds,
         tally.repairs,
+        earlier.flaws(tally),
         tally.set_aside.with_columns(inspection=pl.lit(run.label)),
         latest.loss,
         latest.anomalies,

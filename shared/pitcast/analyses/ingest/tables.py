@@ -1,4 +1,4 @@
-"""The tables of each inspection. Only `RUNS`, the welds and the repairs have rows for every one."""
+"""The tables of each inspection. `LOSS` and those that place it have only the latest's rows."""
 
 from pitcast.engine import columns as c
 from pitcast.engine.tables import Table
@@ -19,6 +19,7 @@ UNPUBLISHED = (
     c.flag(
         "susceptible_seam", "Whether the seam is prone to selective corrosion, if that is given"
     ),
+    c.flag("steel_is_lowered", "Whether a section gives it a lower grade than the vendor knew"),
     c.number("vendor_maop_mpa", "The pressure of the vendor's ERF"),
 )
 VENDOR = (
@@ -67,9 +68,19 @@ LOCAL = (
 RUNS = Table(
     "~runs",
     "The same metal loss, for every inspection",
-    LOSS.pick(
-        *("source_row", "kind", "distance_m", "wall_mm", "depth_pct", "length_mm", "width_mm"),
-        *("clock_deg", "surface", "repair", "arrested"),
+    (
+        *LOSS.pick("source_row", "kind", "distance_m", "wall_mm", "depth_pct", "length_mm"),
+        *LOSS.pick("width_mm", "clock_deg", "surface", "repair", "arrested"),
+        c.flag("fails", "In an earlier run: over 80% deep, or with an ERF above 1 at today's MAOP"),
+    ),
+)
+FLAWS = Table(
+    "~flaws",
+    "The cracks and dents of every inspection",
+    (
+        *LOSS.pick("source_row", "distance_m", "length_mm"),
+        c.text("flaw", "`crack` or `dent`"),
+        c.flag("matters", "Whether it is unrepaired and may need a dig; empty if it has no depth"),
     ),
 )
 WELD_ROWS = Table(

@@ -27,6 +27,8 @@ _COLUMNS = (
     *("maop_mpa", "design_factor", *PIPE_COLUMNS, *judging.COLUMNS),
 )
 _STEEL = ("wall_mm", "smys_mpa", "smts_mpa")
+# Alone, it takes less than this from the pressure of intact pipe.
+_IS_SPECK = pl.col("assessed_burst_mpa") > pl.col("intact_mpa") * (1 - 0.005)
 
 
 def cluster(
@@ -64,7 +66,7 @@ def cluster(
     )
     membership = loss.select("source_row")
     for more in (
-        members.select("source_row", "cluster").join(shared, on="cluster"),
+        _apart(members, table).join(shared, on="cluster"),
         leaders.select("source_row", equivalent_length_mm=pl.Series(lengths_mm)),
     ):
         membership = membership.join(more, on="source_row", how="left", maintain_order="left")
@@ -83,11 +85,14 @@ def assessed(members: Frame, setting: Setting, method: BurstOptions) -> Frame:
     weakest = members.sort(
         own, "depth_pct", "length_mm", descending=[False, True, True], maintain_order=True
     )
+    counts = ~_IS_SPECK | (pl.int_range(pl.len()) == 0)
     table = (
         weakest.group_by("cluster")
         .agg(
-            pl.col("start_m", "design_factor").min(),
-            pl.col("end_m", "maop_mpa").max(),
+            pl.col("start_m").min(),
+            pl.col("end_m").max(),
+            pl.col("design_factor").filter(counts).min(),
+            pl.col("maop_mpa").filter(counts).max(),
             pl.col(*_STEEL).first(),
             members=pl.len(),
             has_smts=pl.col("smts_mpa").is_not_null().all(),
@@ -135,6 +140,15 @@ def assessed(members: Frame, setting: Setting, method: BurstOptions) -> Frame:
     ).with_columns(
         erf=pl.Series(needed_mpa) / pl.col("burst_effective_area_mpa"),
         smts_mpa=pl.when(pl.col("has_smts") | ~pl.col("interacts")).then("smts_mpa"),
+    )
+
+
+def _apart(members: Frame, table: Frame) -> Frame:
+    """A speck outside the weakest stretch must not put the whole cluster on its seam or weld."""
+    start, end = pl.col("stretch_start_m"), pl.col("stretch_end_m")
+    outside = (pl.col("end_m") < start) | (pl.col("start_m") > end)
+    return members.join(table.select("cluster", start, end), on="cluster").select(
+        "source_row", "cluster", stands_apart=_IS_SPECK & outside
     )
 
 

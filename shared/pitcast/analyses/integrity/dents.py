@@ -9,13 +9,22 @@ from pitcast.analyses.integrity.responses import on_girth_weld
 from pitcast.analyses.integrity.rules import Setting
 from pitcast.analyses.integrity.tables import CANDIDATES, SPARED
 from pitcast.analyses.line import end_m, flags, floats, start_m
+from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame, Table
 from pitcast.manifest.model import Inspection
 from pitcast.methods.response import Condition
+from pitcast.text import rows_named
+
+_DEEP_PCT = 6.0
 
 
 def dated(
-    anomalies: Frame, welds: Frame, run: Inspection, setting: Setting, options: IntegrityOptions
+    anomalies: Frame,
+    welds: Frame,
+    run: Inspection,
+    setting: Setting,
+    options: IntegrityOptions,
+    warn: Warn,
 ) -> tuple[Frame, Frame]:
     """The dents that need a dig, and the dents and cracks that only a repair spares."""
     no, never = np.zeros(anomalies.height, dtype=bool), np.full(anomalies.height, np.inf)
@@ -53,6 +62,11 @@ def dated(
         limit_years=never,
     )
     is_due = pl.col("due").is_not_null()
+    if (deep := rows.filter("is_open", ~is_due, pl.col("dent_depth_pct") > _DEEP_PCT)).height:
+        warn(
+            f"No rule dates a dent over {_DEEP_PCT:g}% of the diameter where it lies, but its "
+            f"strain is not assessed ({rows_named(deep['source_row'])})."
+        )
     spared = rows.filter(~pl.col("is_open"), is_due | pl.col("is_damaged")).with_columns(
         exempt="repair",
         otherwise_years=pl.when(is_due).then("due_years"),

@@ -37,7 +37,6 @@ def dig_list(called: Frame, defects: Frame, gap_m: float) -> tuple[Frame, Frame]
             pl.col("end_m").max(),
             pl.col("due", "response", "reason", "clause").first(),
             called_by=pl.len(),
-            deepest_pct=pl.col("depth_pct").max(),
             erf=pl.col("erf").max(),
             safe_pressure_mpa=pl.col("safe_mpa").min(),
             governing_row=named.first(),
@@ -58,6 +57,7 @@ def dig_list(called: Frame, defects: Frame, gap_m: float) -> tuple[Frame, Frame]
             pl.col("joint").get(first),
             weld_m=(pl.col("distance_m") - pl.col("offset_m")).get(first),
             defects=pl.len(),
+            deepest_pct=pl.col("depth_pct").max(),
         )
     )
     governing = exposed.select("dig", "clock_deg", "depth_pct", governing_row="source_row")

@@ -18,6 +18,8 @@ from pitcast.methods import burst
 
 # The inch and the metric strengths of one grade differ by up to this much.
 _SAME_GRADE = 1.02
+# Even after a change of class.
+_MOST_STRESS_BY_CLASS = {3: 0.6, 4: 0.5}
 
 
 def stress_ratio(diameter_mm: float) -> pl.Expr:
@@ -44,6 +46,13 @@ def survey(
             f"which is above the design factor of {worst['design_factor']:g}. Check the pressure, "
             "the wall and the grade."
         )
+    for number, allowed in _MOST_STRESS_BY_CLASS.items():
+        in_class = table["stress_ratio"].filter(pipe["location_class"] == number)
+        if pipeline.service != "liquid" and (in_class > allowed * _SAME_GRADE).any():
+            warn(
+                f"Pipe in class {number} is stressed to over {allowed:.0%} of its SMYS, the usual "
+                "limit (49 CFR 192.611). Check the class and the design factor."
+            )
     if pipe.is_empty():
         pipe = stretches.with_columns(
             moderate_consequence=pipeline.moderate_consequence, uprated=False

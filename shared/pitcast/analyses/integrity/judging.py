@@ -6,14 +6,17 @@ import numpy as np
 import polars as pl
 
 from pitcast.analyses.integrity.options import IntegrityOptions
-from pitcast.analyses.line import floats, row_tolerance_pct
+from pitcast.analyses.line import flags, floats, row_tolerance_pct
 from pitcast.analyses.pipe import BurstOptions, defects, strength
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection
-from pitcast.methods.arrays import Floats, last_before
+from pitcast.methods.arrays import Bools, Floats, divide, last_before
 from pitcast.methods.strength import UNKNOWN_LENGTH_MM
 
-COLUMNS = ("depth_tolerance_pct", "vendor_burst_effective_area_mpa")
+_EFFECTIVE, _MODIFIED = "vendor_burst_effective_area_mpa", "vendor_burst_modified_b31g_mpa"
+COLUMNS = ("depth_tolerance_pct", "steel_is_lowered", _EFFECTIVE, _MODIFIED)
+# Rounding and the choice of a flow stress explain no more.
+_SAME_PIPE = 1.05
 
 
 def judged(
@@ -26,26 +29,44 @@ def judged(
     """The rows with the `depth_pct` that criteria of depth use, which is never less than reported,
     and with the depth behind their pressure and that pressure.
 
-    For a vendor's effective area, that is the depth at which the box is as strong. The box then
-    grows and interacts as any other does.
+    Where the vendor's effective area is stronger than the box, that is the depth at which the box
+    is as strong, and it then grows and interacts as any other does. Where it is weaker, the box
+    keeps its depth and `vendor_share` of its pressure.
     """
     depth_pct = area_pct = floats(rows, "depth_pct")
-    vendor_mpa = np.full(rows.height, np.nan)
     pipe = defects(rows, diameter_mm, method)
-    model = strength(pipe)
+    model, share = strength(pipe), np.ones(rows.height)
+    by_vendor = distrusted = np.zeros(rows.height, dtype=bool)
     if options.use_vendor_effective_area:
-        vendor_mpa = floats(rows, "vendor_burst_effective_area_mpa")
+        vendor_mpa = floats(rows, _EFFECTIVE)
+        box_mpa = model.pressure_mpa(depth_pct / 100, pipe["length_mm"])
+        by_vendor = vendor_mpa > 0
+        distrusted = (vendor_mpa > box_mpa) & _of_other_pipe(rows, diameter_mm)
         ratio = model.critical_depth_ratio(np.nan_to_num(vendor_mpa), pipe["length_mm"])
-        area_pct = np.where(np.isnan(vendor_mpa), depth_pct, 100 * ratio)
+        area_pct = np.where((vendor_mpa > box_mpa) & ~distrusted, 100 * ratio, depth_pct)
+        share = np.fmin(divide(vendor_mpa, box_mpa, 1.0), 1)
     added_pct = row_tolerance_pct(run, rows) if options.add_tolerance else 0.0
     area_pct = np.minimum(area_pct + added_pct, 100)
     return rows.with_columns(
         depth_pct=np.minimum(depth_pct + added_pct, 100),
         assessed_depth_pct=area_pct,
-        assessed_burst_mpa=np.fmin(
-            model.pressure_mpa(area_pct / 100, pipe["length_mm"]), vendor_mpa
-        ),
+        assessed_burst_mpa=share * model.pressure_mpa(area_pct / 100, pipe["length_mm"]),
+        intact_mpa=model.pressure_mpa(np.zeros(rows.height), pipe["length_mm"]),
+        vendor_share=np.maximum(share, 1e-6),
+        by_vendor=by_vendor,
+        distrusted=distrusted,
     )
+
+
+def _of_other_pipe(rows: Frame, diameter_mm: float) -> Bools:
+    """Whether the vendor's figures must be for stronger pipe than this, or in another unit."""
+    pipe = defects(rows, diameter_mm, BurstOptions())
+    intact_mpa, box_mpa = (
+        _SAME_PIPE * strength(pipe).pressure_mpa(ratio, pipe["length_mm"])
+        for ratio in (np.zeros(rows.height), floats(rows, "depth_pct") / 100)
+    )
+    too_strong = (floats(rows, _EFFECTIVE) > intact_mpa) | (floats(rows, _MODIFIED) > box_mpa)
+    return too_strong | flags(rows, pl.col("steel_is_lowered"))
 
 
 def as_assessed(rows: Frame, diameter_mm: float, method: BurstOptions) -> dict[str, Any]:

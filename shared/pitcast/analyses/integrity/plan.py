@@ -17,7 +17,7 @@ from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Horizon, Inspection, Pipeline
 from pitcast.methods.criteria import B31_8S
-from pitcast.text import counted, listed
+from pitcast.text import counted, listed, rows_named
 
 _FIRST_ROWS = 10
 _RESPONSES = ("immediate", "scheduled", "monitored", "repaired")
@@ -63,8 +63,8 @@ def decide(
     Integrity,
 ]:
     run, maop_mpa = inspections[-1], ingest.line.known_maop_mpa
-    _warn_of_assumptions(shards, setting, warn)
-    of_dents, spared_dents = dents.dated(anomalies, welds, run, setting, options)
+    _warn_of_assumptions(shards, setting, options, warn)
+    of_dents, spared_dents = dents.dated(anomalies, welds, run, setting, options, warn)
     candidates = pl.concat([of_loss, of_dents])
     again = decisions.reinspection(
         candidates,
@@ -117,6 +117,7 @@ def decide(
             doubts=doubts,
         ),
         doubts=doubts,
+        inspected_m=(stretches["start_m"][0], stretches["end_m"][-1]),
         maop_mpa=maop_mpa,
         maop_range_mpa=(min(own_mpa), max(own_mpa)),
         safe_pressure_mpa=decisions.line_pressure_mpa(maop_mpa, own_mpa, now_mpa),
@@ -181,17 +182,20 @@ def _doubts(ingest: Ingest, pipe: Frame) -> Iterator[str]:
         yield "no wall thickness is known, so the pipe itself could not be assessed"
     elif pipe["above_design"].any() and not pipe["fails"].any():
         yield "intact pipe is stressed beyond its design factor"
-    # A later tool of another kind does not see what an earlier one did.
-    for run in earlier:
-        if run.open_cracks and not last.open_cracks:
-            found = counted(run.open_cracks, "crack or gouge", "cracks or gouges")
-            yield f"inspection {run.name} lists {found} that the latest does not account for"
-        if run.deep_dents and not last.dents:
-            found = counted(run.deep_dents, "dent")
-            yield f"inspection {run.name} lists {found} that may matter, and the latest lists none"
+    if earlier and earlier[-1].metal_loss and not last.metal_loss:
+        yield f"the tally lists no metal loss, though inspection {earlier[-1].name} does"
 
 
-def _warn_of_assumptions(shards: Sequence[Assessed], setting: Setting, warn: Warn) -> None:
+def _warn_of_assumptions(
+    shards: Sequence[Assessed], setting: Setting, options: IntegrityOptions, warn: Warn
+) -> None:
+    if options.use_vendor_effective_area and not any(shard.vendor_rows for shard in shards):
+        warn("use_vendor_effective_area has no effect: no such pressure was read from the tally.")
+    if distrusted := [row for shard in shards for row in shard.distrusted_rows]:
+        warn(
+            "The vendor's effective area does not govern where it must be for stronger pipe, or in "
+            f"another unit ({rows_named(distrusted)})."
+        )
     if "gas" in setting.rules and any(shard.seam_is_assumed for shard in shards):
         warn(
             "No seam type is given, so the seam is taken as susceptible to selective corrosion. "

@@ -44,6 +44,8 @@ _MAY_LEAK = (
     IS_REPAIRED & pl.col("repair_kind").ne_missing("welded_sleeve") & (~IS_ARRESTED | (_RATE > 0))
 )
 _IS_SPARED = IS_REPAIRED | IS_ARRESTED | (~IS_CORROSION & (_RATE == 0))
+# What has no length is taken to reach a weld that is this near.
+_UNKNOWN_REACH_M = 1.0
 _PLACE = ("source_row", "joint", "offset_m", "distance_m", "clock_deg")
 
 
@@ -114,10 +116,13 @@ def assess(
         spared.select("source_row", "exempt"), on="source_row", how="left", maintain_order="left"
     )
     weak = pl.Series(found.fpr < UPPER_FPR)
-    interacts = rows["interacts"].fill_null(False).to_numpy()
+    shares = pl.col("interacts") | (pl.col("source_row") == pl.col("governing_row"))
+    counted_erf = np.where(flags(rows, shares.fill_null(False)), found.erf, found.own_erf)
     result = Assessed(
         responses=counts(table["response"]),
-        erf_above_1=int((np.where(interacts, found.erf, found.own_erf) > 1).sum()),
+        erf_above_1=int((counted_erf > 1).sum()),
+        vendor_rows=int(rows["by_vendor"].sum()),
+        distrusted_rows=rows.filter("distrusted")["source_row"].to_list(),
         seam_is_assumed=(weak & rows["on_seam"] & rows["susceptible_seam"].is_null()).any(),
         width_is_assumed=((weak | (rows["depth_pct"] > 50)) & rows["width_mm"].is_null()).any(),
     )
@@ -138,20 +143,29 @@ def outlook(
     model, rate, maop_mpa = strength(pipe), floats(rows, _RATE), floats(rows, "maop_mpa")
     needed_mpa = maop_mpa / floats(rows, "design_factor") / model.definition.model_factor
     own_mpa = np.where(reinforced, np.inf, floats(rows, "assessed_burst_mpa"))
-    burst_mpa = np.fmin(own_mpa, floats(rows, "cluster_burst_mpa"))
+    stands_apart = rows["stands_apart"].fill_null(False).to_numpy()
+
+    def with_cluster(own: Floats, name: str) -> Floats:
+        return np.where(stands_apart, own, np.fmin(own, floats(rows, name)))
+
+    burst_mpa = with_cluster(own_mpa, "cluster_burst_mpa")
 
     def own_years(pressure_mpa: Floats) -> Floats:
-        critical_mm = model.critical_depth_ratio(pressure_mpa, pipe["length_mm"]) * pipe["wall_mm"]
+        of_box_mpa = pressure_mpa / floats(rows, "vendor_share")
+        critical_mm = model.critical_depth_ratio(of_box_mpa, pipe["length_mm"]) * pipe["wall_mm"]
         return np.where(reinforced, np.inf, years_to_grow(critical_mm - pipe["depth_mm"], rate))
 
     erf_1_years = own_years(needed_mpa)
     fpr_years = {
-        fpr: np.fmin(own_years(fpr * maop_mpa), floats(rows, f"years_{index}"))
+        fpr: with_cluster(own_years(fpr * maop_mpa), f"years_{index}")
         for index, fpr in enumerate(setting.fpr_limits, 1)
     }
     depth_pct = floats(rows, "depth_pct")
     depth_80_years = years_to_grow((80 - depth_pct) / 100 * pipe["wall_mm"], rate)
     erf, fpr = divide(needed_mpa, burst_mpa, np.inf), burst_mpa / maop_mpa
+    # A cluster across the edge of a section has the cautious values of both sides.
+    governs = pl.when(pl.col("source_row") == pl.col("governing_row"))
+    erf = np.fmax(erf, floats(rows, governs.then("cluster_erf")))
     places: dict[str, Any] = {
         name: at & ~reinforced for name, at in _places(rows, setting, options).items()
     }
@@ -163,7 +177,7 @@ def outlook(
             erf=erf,
             depth_80_years=depth_80_years,
             limit_fpr_years=fpr_years[rule.limit_fpr],
-            erf_1_years=np.fmin(erf_1_years, floats(rows, "years_0")),
+            erf_1_years=with_cluster(erf_1_years, "years_0"),
             joint_stress_ratio=floats(rows, stress_ratio(setting.diameter_mm)),
             fpr_years=fpr_years,
             **places,
@@ -185,8 +199,9 @@ def outlook(
 def on_girth_weld(rows: Frame, welds: Frame, run: Inspection) -> pl.Series:
     """By the tally's word, or because the box reaches a weld."""
     weld_m = np.append(floats(welds, "distance_m"), np.inf)
-    next_m = weld_m[np.searchsorted(weld_m, floats(rows, start_m(run)) - 1e-6)]
-    return rows["on_girth_weld"] | pl.Series(next_m <= floats(rows, end_m(run)) + 1e-6)
+    reach_m = floats(rows, pl.col("length_mm").is_null() * _UNKNOWN_REACH_M) + 1e-6
+    next_m = weld_m[np.searchsorted(weld_m, floats(rows, start_m(run)) - reach_m)]
+    return rows["on_girth_weld"] | pl.Series(next_m <= floats(rows, end_m(run)) + reach_m)
 
 
 def _places(rows: Frame, setting: Setting, options: IntegrityOptions) -> dict[str, Bools]:

@@ -21,6 +21,8 @@ class Assessed:
 
     responses: dict[str, int]
     erf_above_1: int
+    vendor_rows: int
+    distrusted_rows: list[int]
     seam_is_assumed: bool
     width_is_assumed: bool
 
@@ -64,6 +66,7 @@ class Integrity:
     rules: list[str]
     fit_for_pressure: bool | None
     doubts: list[str]
+    inspected_m: tuple[float, float]
     maop_mpa: float
     maop_range_mpa: tuple[float, float]
     safe_pressure_mpa: float

@@ -26,6 +26,11 @@ from pitcast.units import DAYS_PER_YEAR
 
 MOST_DISCOVERY_DAYS = 180
 _CUSTOM_INTERVAL_YEARS = 5.0
+_CUSTOM_OPTIONS = [
+    each.name
+    for each in fields(IntegrityOptions)
+    if each.name.startswith(("immediate", "scheduled"))
+]
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,13 @@ def setting_of(
             "No service is given, so each defect gets the earlier date of the gas and the liquid "
             "rules."
         )
+    elif line.service and {chosen, line.service} == {"gas", "liquid"}:
+        warn(f"The {chosen} rules are followed, as asked, though the line carries {line.service}.")
+    usual = IntegrityOptions()
+    if chosen != "custom" and any(
+        getattr(options, n) != getattr(usual, n) for n in _CUSTOM_OPTIONS
+    ):
+        warn('The immediate_ and scheduled_ options have no effect without rule = "custom".')
     days = (run.discovered - run.date).days if run.discovered else 0
     if days > MOST_DISCOVERY_DAYS:
         warn(
