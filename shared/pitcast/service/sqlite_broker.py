@@ -1,0 +1,20 @@
+"""Kombu's SQLAlchemy transport, with polls that cost little while the queues are empty."""
+
+from queue import Empty
+from typing import Any
+
+from kombu.transport import sqlalchemy
+
+_WAITING = (
+    "SELECT 1 FROM kombu_message JOIN kombu_queue ON kombu_queue.id = queue_id "
+    "WHERE visible = 1 AND name = ? LIMIT 1"
+)
+
+
+class Channel(sqlalchemy.Channel):  # type: ignore[misc]
+    def _get(self, queue: str) -> Any:
+        # Kombu takes the write lock and builds two ORM queries even to find a queue empty.
+        with self.session.bind.connect() as connection:
+            if not connection.exec_driver_sql(_WAITING, (queue,)).all():
+                raise Empty
+        return super()._get(queue)
