@@ -4,9 +4,10 @@ import copy
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-from marshmallow import ValidationError
+from marshmallow import Schema, ValidationError
 
 from pitcast import grades
 from pitcast.errors import InputError
@@ -57,10 +58,15 @@ class Form:
             ],
         )
 
+    @cached_property
+    def _schema(self) -> Schema:
+        # Building it takes longer than a check, and each task checks its job's manifest.
+        return schema_of(self.model)()
+
     def load(self, document: Mapping[str, Any]) -> Manifest:
         """Check a manifest. Its grade comes back as strengths."""
         try:
-            given = schema_of(self.model)().load(document)
+            given = self._schema.load(document)
         except ValidationError as error:
             raise ManifestError(dict(flattened(error.messages, ()))) from None
         manifest = Manifest(
