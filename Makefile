@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/pitcast analyze examples/line/line.toml --out results --service
 
 test: .venv/installed-for-tests
-	$(BIN)/pytest -n 3 --dist loadfile
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .

@@ -18,24 +18,29 @@ QUIET = [
     "--no-first-run",
 ]
 expect.set_options(timeout=60_000)
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 
 @pytest.fixture(scope="module")
-def browser():
+def window():
+    """A tab costs Chromium far less than a window, which a blank tab keeps open."""
     program = (
         os.environ.get("CHROMIUM")
         or shutil.which("chromium")
         or unavailable("Chromium is not installed")
     )
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+        context = playwright.chromium.launch(executable_path=program, args=QUIET).new_context()
+        context.new_page()
+        yield context
 
 
 @pytest.fixture
-def page(browser):
+def page(window):
     """Fails the test on a console error, other than a refusal that it expects, or an outside
     request."""
-    page = browser.new_page()
+    window.clear_cookies()
+    page = window.new_page()
     page.set_default_timeout(60_000)
     page.trouble = []
     page.on(
@@ -59,6 +64,14 @@ def drawn(page):
     return page.locator(".plot .main-svg:first-child").count()
 
 
+def without_plots(page):
+    """Drawing a job's page takes seconds, and the first test does that."""
+    stub = "window.Plotly = { newPlot() {}, toImage: () => 'data:,' };"
+    page.route(
+        "**/plotly.min.js", lambda route: route.fulfill(body=stub, content_type="text/javascript")
+    )
+
+
 def test_from_upload_to_the_dig_list_to_a_defect(page, service):
     page.goto(service.url)
     for year in (2012, 2018, 2024):
@@ -79,7 +92,10 @@ def test_from_upload_to_the_dig_list_to_a_defect(page, service):
     expect(page.locator(".verdict")).to_contain_text("not fit for 8.00 MPa")
     assert drawn(page) == 12
 
+    expect(page.locator("#shown")).to_contain_text("of 2,000")
     page.get_by_label("Depth from").fill("70")
+    # The answer replaces the headings, and a click at that moment would be lost.
+    expect(page.locator("#shown")).not_to_contain_text("of 2,000")
     page.locator("#features").get_by_role("button", name="Depth, %").click()
     expect(page.locator("#features tbody tr").first.locator("td").nth(4)).to_have_text("86")
     page.locator("#digs tbody a").first.click()
@@ -111,6 +127,7 @@ def test_a_file_is_corrected_and_an_error_appears_beside_its_field(page, service
 
 def test_signing_in_the_example_running_again_and_the_list_of_jobs(page, tmp_path):
     key = pitcast("keys", "create", "--data", tmp_path / "data").stdout.strip()
+    without_plots(page)
     with Service(tmp_path) as service:
         service.serve("--workers", 1)
         page.goto(service.url)
@@ -130,9 +147,7 @@ def test_signing_in_the_example_running_again_and_the_list_of_jobs(page, tmp_pat
 
 @pytest.mark.parametrize(("kind", "plots"), [("line", 12), ("thickness", 5), ("piping", 2)])
 def test_the_report_works_as_a_file_and_fits_a_phone(page, service, tmp_path, kind, plots):
-    service.client.fetch(
-        service.client.wait(service.client.submit(EXAMPLES / kind / f"{kind}.toml")), tmp_path
-    )
+    service.client.fetch(service.run(EXAMPLES / kind / f"{kind}.toml"), tmp_path)
     page.set_viewport_size({"width": 390, "height": 800})
     page.goto((tmp_path / "report.html").as_uri())
     assert drawn(page) == plots

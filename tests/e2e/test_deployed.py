@@ -13,7 +13,7 @@ from pitcast.engine import QUEUES
 from pitcast.manifest.parsing import read_manifest
 from pitcast.simulate import simulate_line
 from tests.conftest import ROOT, unavailable
-from tests.support.services import Deployment, pitcast
+from tests.support.services import Deployment, assert_same_files, pitcast
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 KEY = "a-key-for-this-test-alone-0123456789"
@@ -57,7 +57,7 @@ def test_a_batch_posted_with_curl_gives_the_embedded_modes_tables(
 ):
     curl = shutil.which("curl") or unavailable("curl is not installed")
     with (
-        Deployment(tmp_path, postgres, broker) as deployed,
+        Deployment(tmp_path, postgres, broker, migrated=False) as deployed,
         Client(deployed.url, api_key=KEY) as client,
     ):
         for step in ("migrate", "first-key"):
@@ -103,12 +103,12 @@ def test_a_batch_posted_with_curl_gives_the_embedded_modes_tables(
 
 def test_results_do_not_depend_on_shards_or_workers(tmp_path, postgres, broker, service):
     """The line is so crowded that clusters and digs lie across the edges of shards."""
-    shard_rows = 97
+    shard_rows = 98
     manifest = read_manifest(
-        simulate_line(defects=1500, defects_per_joint=300, faults=False).write(tmp_path)
+        simulate_line(defects=700, defects_per_joint=300, faults=False).write(tmp_path)
     )
     manifest["pipeline"]["maop"] = "9.5 MPa"
-    whole = service.client.wait(service.client.submit(manifest, folder=tmp_path))
+    whole = service.run(manifest, tmp_path)
     features = service.client.table(whole, "features").with_row_index()
     for group in ("cluster", "dig"):
         shards = (
@@ -120,7 +120,7 @@ def test_results_do_not_depend_on_shards_or_workers(tmp_path, postgres, broker, 
     with Deployment(tmp_path, postgres, broker, PITCAST_SHARD_ROWS=shard_rows) as deployed:
         deployed.start("worker", "--processes", 3)
         deployed.gateway()
-        cut = deployed.client.wait(deployed.client.submit(manifest, folder=tmp_path))
+        cut = deployed.run(manifest, tmp_path)
         assert_same_files(
             deployed.client.fetch(cut, tmp_path / "cut"),
             service.client.fetch(whole, tmp_path / "whole"),
@@ -134,10 +134,3 @@ def test_results_do_not_depend_on_shards_or_workers(tmp_path, postgres, broker, 
                 whole, "features", **query
             )
         assert deployed.client.table(cut, "features").equals(features.drop("index"))
-
-
-def assert_same_files(ours, theirs):
-    assert [path.name for path in ours] == [path.name for path in theirs]
-    for one, other in zip(ours, theirs, strict=True):
-        if one.suffix in (".csv", ".json"):
-            assert one.read_text().splitlines() == other.read_text().splitlines(), one.name

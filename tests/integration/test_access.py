@@ -20,6 +20,7 @@ OPEN = {
     "/sign-out",
     "/plotly.min.js",
     "/static/<path:filename>",
+    "/static/<any('report.css', 'plots.js'):name>",
     "/docs/<path:name>",
 }
 

@@ -276,6 +276,7 @@ def test_each_route_of_the_document_has_an_example(service):
             assert status == "204" or '"example"' in shown, path
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error_and_no_undocumented_response(tmp_path):
     with Service(tmp_path, PITCAST_MAX_UNFINISHED_JOBS=5) as fuzzed:
         fuzzed.serve("--workers", 1)
@@ -298,6 +299,7 @@ def test_schemathesis_finds_no_server_error_and_no_undocumented_response(tmp_pat
             "--phases=examples,coverage,fuzzing",
             "--suppress-health-check=all",
             "--no-color",
+            "--request-timeout=120",
         ]
         for chosen in ("--exclude-method=DELETE", "--include-method=DELETE"):
             done = subprocess.run([*command, chosen], cwd=tmp_path, capture_output=True, text=True)

@@ -20,20 +20,26 @@ class MissingServerError(Exception):
 
 
 def free_port():
+    """The port is left in TIME_WAIT, so that a server can bind it but no other test is given it."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
+        if os.name == "posix":
+            with socket.create_connection(probe.getsockname()):
+                probe.accept()[0].close()
         return probe.getsockname()[1]
 
 
 def until(condition, what, seconds=90, ignore=()):
     """Wait for something to come true. The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + seconds
+    pause = 0.02
     while time.monotonic() < deadline:
         try:
             if value := condition():
                 return value
         except ignore:
             pass
-        time.sleep(0.05)
+        # Asking more often would take the cores from what is awaited.
+        time.sleep(pause := min(pause * 1.5, 0.3))
     raise TimeoutError(f"waited {seconds} s for {what}")
 
 

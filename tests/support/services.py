@@ -33,6 +33,13 @@ def pitcast(*arguments, cwd=None, **settings):
     )
 
 
+def assert_same_files(ours, theirs):
+    assert [path.name for path in ours] == [path.name for path in theirs]
+    for one, other in zip(ours, theirs, strict=True):
+        if one.suffix in (".csv", ".json"):
+            assert one.read_text().splitlines() == other.read_text().splitlines(), one.name
+
+
 def family(process):
     with contextlib.suppress(psutil.NoSuchProcess):
         parent = psutil.Process(process.pid)
@@ -54,7 +61,7 @@ class Service:
         self.log = folder / "service.log"
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
-        self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=120)
+        self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=120, verify=False)
         self.client = Client(self.url, api_key="")
         self.processes = []
 
@@ -77,6 +84,14 @@ class Service:
             )
         return self.processes[-1]
 
+    def run(self, manifest, folder="."):
+        return self.wait(self.client.submit(manifest, folder=folder))
+
+    def wait(self, job):
+        """As the client's own, but it asks less often and cannot hang."""
+        until(lambda: self.client.job(job).finished, "the job", seconds=180)
+        return self.client.wait(job)
+
     def readiness(self):
         return until(
             lambda: self.http.get("/readyz").raise_for_status().json(),
@@ -96,16 +111,21 @@ class Service:
 
 
 class Deployment(Service):
-    def __init__(self, folder, postgres, broker, **settings):
-        self.database_url = postgres.new_database()
+    def __init__(self, folder, postgres, broker, *, migrated=True, **settings):
+        self.database_url, self.broker = postgres.new_database(), broker
         super().__init__(
             folder,
             PITCAST_DATABASE_URL=self.database_url,
             PITCAST_BROKER_URL=broker.url,
             **settings,
         )
-        migrated = pitcast("migrate", **self.settings)
-        assert migrated.returncode == 0, migrated.stderr
+        if migrated:
+            # Not at the top: `public_names` uses this module with releases that have it elsewhere.
+            from pitcast.service.store.database import Database
+
+            database = Database(self.database_url)
+            database.migrate()
+            database.engine.dispose()
 
     def gateway(self, processes=1):
         process = self.start("gateway", "--port", self.port, "--processes", processes)

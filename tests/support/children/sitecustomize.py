@@ -1,11 +1,13 @@
-"""Faults for processes that a test starts with this folder on PYTHONPATH.
+"""Runs first in each Python process that a test starts, and breaks it if the test asks.
 
 FAULT is `raise:STAGE`, `exit:STAGE`, or `gate:STAGE`, which leaves a mark in the folder FAULT_GATE
 and waits until a file `open` is there. FAULT_PAGES caps the size of SQLite files while the file
 FAULT_FULL exists, so that SQLite itself reports a full disk.
 """
 
+import atexit
 import functools
+import gc
 import os
 import sys
 import time
@@ -27,7 +29,9 @@ def break_stage(kind, stage):
         gate = Path(os.environ["FAULT_GATE"])
         (gate / f"{os.getpid()}.waiting").touch()
         while not (gate / "open").exists():
-            time.sleep(0.001)
+            time.sleep(0.05)
+        # All that wait here go on at the same instant.
+        time.sleep(max((gate / "open").stat().st_mtime + 0.1 - time.time(), 0))
         return result
 
     object.__setattr__(GRAPH.stages[stage], "function", broken)
@@ -43,6 +47,9 @@ def cap_pages(pages):
         connection.execute(f"PRAGMA max_page_count = {pages if full else 2**30}")
 
 
+# These processes are short, and would spend a seventh of their time collecting among their imports.
+gc.set_threshold(50_000)
+atexit.register(gc.freeze)
 if "FAULT" in os.environ and "pitcast_workers" in sys.orig_argv:
     break_stage(*os.environ["FAULT"].split(":"))
 if "FAULT_PAGES" in os.environ:

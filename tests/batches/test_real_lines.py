@@ -1,0 +1,119 @@
+"""Real inspections. Expected values are the vendor's, or counted in the files."""
+
+import polars as pl
+import pytest
+
+import pitcast
+from pitcast.manifest.parsing import read_manifest
+from pitcast.units import MPA_PER_PSI
+from tests.support.workbooks import xlsx
+
+
+@pytest.fixture(scope="module")
+def line(data):
+    return pitcast.analyze(data / "us-24in" / "line.toml")
+
+
+@pytest.fixture(scope="module")
+def sheet(data):
+    return pl.read_excel(
+        data / "us-24in" / "ILIDataV2.xlsx", sheet_name="2022", infer_schema_length=None
+    )
+
+
+@pytest.fixture(scope="module")
+def features(line, sheet):
+    """Pitcast's rows of 2022, each beside the vendor's own."""
+    vendor = sheet.with_row_index("source_row", offset=2).filter(
+        pl.col("Event Description") == "Metal Loss"
+    )
+    return vendor.cast({"source_row": pl.Int64}).join(line.tables["features"], on="source_row")
+
+
+def test_every_corrosion_row_agrees_with_the_vendor(features):
+    assert features.filter(pl.col("kind") == "corrosion").height == 2624
+    error = (
+        features["burst_modified_b31g_mpa"] / MPA_PER_PSI / features["Mod B31G Pburst [PSI]"] - 1
+    )
+    assert error.count() == 2624
+    assert error.abs().max() < 0.008
+    assert (features["dimension_class"] == features["Dimension Classification"]).mean() >= 0.99
+
+
+def test_every_corrosion_row_has_a_growth_bound_and_an_entropy_result(features):
+    assert (features["growth_bound_mm_per_year"] > 0).sum() == 2624
+    assert (features["entropy_peak_years"] >= 0).sum() == 2624
+
+
+def test_defects_above_erf_1_are_dug_unless_wrapped(line, features):
+    severe = features.filter(pl.col("ERF") > 1)
+    assert severe.filter(pl.col("response") == "repaired")["source_row"].to_list() == [
+        3194,
+        3199,
+        3203,
+    ]
+    dug = severe.join(line.tables["digs"], on="dig")
+    assert dug.height == 14
+    assert dug["distance_m"].is_between(dug["start_m"], dug["end_m"]).all()
+
+
+def test_nearly_all_welds_are_paired_in_each_step(line):
+    counts = line.tables["welds"].group_by("earlier_inspection").len()
+    assert counts.height == 2
+    assert counts["len"].min() >= 1595
+
+
+def test_the_backtest_beats_pit_to_pit(line):
+    table = line.tables["backtest"]
+    observed = table["observed_depth_pct"]
+    ours, plain = (
+        (table[name] - observed).abs().mean() for name in ("forecast_p50_pct", "pit_to_pit_pct")
+    )
+    assert table.height >= 500
+    assert ours <= 0.7 * plain
+    assert (
+        0.75
+        <= observed.is_between(table["forecast_p10_pct"], table["forecast_p90_pct"]).mean()
+        <= 0.95
+    )
+    reported = line.summary["analyses"]["growth"]["backtest"]["all"]["pitcast"]
+    assert reported["mean_absolute_error_pct"] == pytest.approx(ours, abs=1e-3)
+
+
+def test_the_last_runs_depths_do_not_reach_the_forecast(line, sheet, data, tmp_path):
+    depth = next(
+        name for name in sheet.columns if name.startswith("Metal Loss Depth") and "%" in name
+    )
+    sheet = sheet.with_columns((pl.col(depth) * 7) % 60 + 5).drop(
+        pl.selectors.matches(r"Metal Loss Depth\s*\[in\]")
+    )
+    xlsx(tmp_path / "changed.xlsx", [sheet.columns, *sheet.rows()])
+    manifest = read_manifest(data / "us-24in" / "line.toml")
+    manifest["inspections"][-1] |= {"file": str(tmp_path / "changed.xlsx"), "sheet": None}
+    changed = pitcast.analyze(manifest, folder=data / "us-24in")
+    before, after = line.tables["backtest"], changed.tables["backtest"]
+    assert not before["observed_depth_pct"].equals(after["observed_depth_pct"])
+    assert before.drop("observed_depth_pct").equals(after.drop("observed_depth_pct"))
+
+
+def test_every_defect_is_accounted_for(line):
+    histories = line.tables["histories"]
+    assert histories.group_by("inspection").len().sort("inspection")["len"].to_list() == [
+        623,
+        1747,
+        2624,
+    ]
+    matched = line.tables["matches"].filter(pl.col("later_inspection") == "2022")
+    in_2015 = histories.filter(pl.col("inspection") == "2015")
+    assert set(in_2015.filter(pl.col("fate") == "matched")["source_row"]) == set(
+        matched["earlier_row"]
+    )
+    assert set(in_2015["latest_row"].drop_nulls()) <= set(matched["later_row"])
+
+
+def test_the_result_says_when_tool_bias_exceeds_growth(line, data):
+    biased = pitcast.analyze(data / "four-runs" / "line.toml")
+    warnings = biased.summary["warnings"]
+    assert any("bias between the tools exceeds the growth" in warning for warning in warnings)
+    assert not line.summary["analyses"]["growth"]["bias_exceeds_growth"]
+    assert biased.tables["features"]["growth_p10_mm_per_year"].min() > 0
