@@ -1,0 +1,132 @@
+"""A batch gives the same tables, summary and errors in process and through the service."""
+
+import pandas as pd
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import pitcast
+from pitcast.catalog import GRAPH
+from pitcast.client import JobFailedError
+from pitcast.manifest.batch import gathered
+from pitcast.manifest.parsing import read_manifest
+from pitcast.result import attempt
+from tests.conftest import ROOT
+from tests.support.batches import defect, refusal, small_line, two_different_lines
+from tests.support.tallies import changed, csv_text, inline_batch
+
+EXAMPLES = ROOT / "examples"
+
+
+def assert_equal(result, service, job):
+    assert result.summary == service.client.results(job)
+    assert list(result.tables) == result.summary["tables"]
+    for name, table in result.tables.items():
+        assert_frame_equal(table, service.client.table(job, name), check_exact=True)
+
+
+def failed(service, manifest, folder):
+    with pytest.raises(JobFailedError) as caught:
+        service.run(manifest, folder)
+    return caught.value.job
+
+
+@pytest.mark.parametrize("shard_rows", [None, 333])
+def test_the_example_line_in_shards_of_any_size(service, example, shard_rows):
+    manifest = EXAMPLES / "line" / "line.toml"
+    if shard_rows:
+        result, errors = attempt(gathered(GRAPH.form, manifest, "."), shard_rows=shard_rows)
+        assert errors == []
+    else:
+        result = pitcast.analyze(manifest)
+    assert_equal(result, service, example)
+
+
+@pytest.mark.parametrize("kind", ["thickness", "piping"])
+def test_the_other_examples(service, kind):
+    manifest = EXAMPLES / kind / f"{kind}.toml"
+    assert_equal(pitcast.analyze(manifest), service, service.run(manifest))
+
+
+def test_the_real_line_of_three_runs(service, us_24in, data):
+    assert_equal(pitcast.analyze(data / "us-24in" / "line.toml"), service, us_24in)
+
+
+def test_the_real_line_of_four_runs(service, data):
+    manifest = data / "four-runs" / "line.toml"
+    assert_equal(pitcast.analyze(manifest), service, service.run(manifest))
+
+
+@pytest.mark.parametrize(
+    ("batch", "skipped"),
+    [
+        (inline_batch(pipeline={"commissioned": None, "design_factor": None}), "growth"),
+        (inline_batch(options={"analyses": ["entropy"]}), "markov"),
+    ],
+    ids=["lacking keys", "not asked for"],
+)
+def test_a_batch_with_skipped_analyses(service, batch, skipped):
+    result = pitcast.analyze(batch)
+    assert {skipped, "integrity"} <= set(result.summary["skipped"])
+    assert_equal(result, service, service.run(batch))
+
+
+def test_a_batch_whose_growth_fails(service, tmp_path):
+    manifest = two_different_lines(tmp_path)
+    error, job = refusal(manifest, tmp_path), failed(service, manifest, tmp_path)
+    assert job.status == "failed"
+    assert job.error == {"analysis": "growth", "cause": "input", "detail": str(error)}
+    assert job.warnings == error.result.summary["warnings"]
+    assert_equal(error.result, service, job)
+
+
+def test_data_frames_as_rows(service, tmp_path):
+    manifest = read_manifest(small_line(tmp_path))
+    for run, read in zip(
+        manifest["inspections"], (pd.read_csv, pl.scan_csv, pl.read_csv), strict=True
+    ):
+        run["rows"] = read(tmp_path / run.pop("file"))
+    assert_equal(pitcast.analyze(manifest), service, service.run(manifest))
+
+
+def tally_file():
+    return inline_batch() | {"inspections": [{"file": "run.csv", "date": "2020-06-01"}]}
+
+
+def tally_rows(rows):
+    return inline_batch() | {"inspections": [{"rows": rows, "date": "2020-06-01"}]}
+
+
+READING = {"point": "A", "date": "2020-01-01", "reading [mm]": "thin"}
+
+
+@pytest.mark.parametrize(
+    ("batch", "content", "words"),
+    [
+        (tally_file(), csv_text(changed("depth", None, ["deep", 35])), "run.csv, row 3"),
+        (tally_file(), csv_text(changed("depth", "Tiefe")), "no column for depth"),
+        (tally_file(), "", "run.csv"),
+        (inline_batch([defect(1, 20), defect(2, 140)]), "", "row 3, column 'depth [%]': '140'"),
+        (
+            tally_rows(pl.DataFrame({"distance [m]": [1], "depth [%]": [140], "length [mm]": [9]})),
+            "",
+            "row 2, column 'depth [%]'",
+        ),
+        ({"thickness": {"rows": [READING]}}, "", "'thin'"),
+    ],
+    ids=["a cell", "a header", "an empty file", "inline rows", "a frame", "a reading"],
+)
+def test_bad_data_gets_the_same_message(service, tmp_path, batch, content, words):
+    (tmp_path / "run.csv").write_text(content)
+    error, job = refusal(batch, tmp_path), failed(service, batch, tmp_path)
+    assert words in str(error)
+    assert job.status == "failed"
+    assert job.error == {"analysis": "ingest", "cause": "input", "detail": str(error)}
+
+
+def test_a_bad_manifest_gets_the_same_message(service):
+    """It is posted as it is, since the client would refuse it with the library's own check."""
+    batch = inline_batch(pipeline={"moap": "7 MPa"}, date="never")
+    answer = service.http.post("/api/v1/batches", json=batch)
+    assert (answer.status_code, answer.json()["detail"]) == (422, str(refusal(batch)))
+    assert "Did you mean 'maop'" in answer.json()["detail"]
