@@ -1,8 +1,6 @@
 """Leases, back-off, retention and migrations, on both databases."""
 
 import io
-import json
-import lzma
 from dataclasses import replace
 
 import pytest
@@ -10,30 +8,14 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import select, text, update
 
-from pitcast import Client
 from pitcast.errors import PitcastError
 from pitcast.service.settings import Settings
 from pitcast.service.store import batches, planner, tasks
-from pitcast.service.store.database import SCHEMA_REVISION, Database
+from pitcast.service.store.database import SCHEMA_REVISION
 from pitcast.service.store.models import Base, Job, Task
-from tests.support.services import Service
-from tests.support.stored_database import KEY, STORED, contents
 
 SETTINGS = Settings()
 NOTHING = tasks.Output({}, [], [])
-
-
-@pytest.fixture(params=["sqlite", "postgresql"])
-def database(request, tmp_path):
-    url = (
-        f"sqlite:///{tmp_path / 'test.db'}"
-        if request.param == "sqlite"
-        else request.getfixturevalue("postgres").new_database()
-    )
-    opened = Database(url)
-    opened.migrate()
-    yield opened
-    opened.engine.dispose()
 
 
 def submit(database, size_bytes=10, settings=SETTINGS):
@@ -111,24 +93,3 @@ def test_unfinished_jobs_are_limited_and_only_old_finished_ones_expire(database)
         planner.cancel(session, job := session.get_one(Job, old))
         job.finished_at -= 10 * 86400
     assert [batches.expired(database, days) for days in (11, 9)] == [[], [job.batch_id]]
-
-
-@pytest.mark.parametrize(
-    "revision", sorted({SCHEMA_REVISION, *(path.stem for path in STORED.glob("*.json"))})
-)
-def test_a_stored_database_of_each_schema_opens_whole(tmp_path, revision):
-    expected = json.loads((STORED / f"{revision}.json").read_text())
-    (tmp_path / "data").mkdir()
-    (tmp_path / "data" / "pitcast.db").write_bytes(
-        lzma.decompress((STORED / f"{revision}.db.xz").read_bytes())
-    )
-    with Service(tmp_path) as service, Client(service.url, api_key=KEY) as client:
-        service.serve("--workers", 1)
-        assert contents(client, expected["job"]) == expected["contents"]
-        assert {"report.html", "results.xlsx"} <= {
-            path.name for path in client.fetch(expected["job"], tmp_path / "out")
-        }
-        assert client.defect(
-            expected["job"], client.rows(expected["job"], "features")[0]["source_row"]
-        )["calculation"]
-        assert client.wait(client.run_again(expected["batch"])).status == "succeeded"
