@@ -11,10 +11,10 @@ _WAITING = (
 )
 
 
-class Channel(sqlalchemy.Channel):  # type: ignore[misc]
-    def _get(self, queue: str) -> Any:
+class Channel(sqlalchemy.Channel):
+    def _get(self, queue: str) -> Any:  # type: ignore[override]
         # Kombu takes the write lock and builds two ORM queries even to find a queue empty.
         with self.session.bind.connect() as connection:
             if not connection.exec_driver_sql(_WAITING, (queue,)).all():
                 raise Empty
-        return super()._get(queue)
+        return super()._get(queue)  # type: ignore[no-untyped-call]
