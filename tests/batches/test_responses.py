@@ -66,8 +66,8 @@ def test_responses_respect_repairs_and_never_talk_a_deep_reading_down():
 
 
 def test_interacting_defects_are_dug_as_a_cluster_and_keep_their_own_columns():
-    """By hand: 700 mm by 50% gives z = 80.3, M = 5.87, and 2·482.6/61 · 0.5/(1 − 0.5/5.87) MPa."""
-    rows = [WELDS[0], *(defect(2 + 0.1 * n, 50, 100) for n in range(7))]
+    """By hand: 700 mm by 55% has M = 5.87, and 2·482.6/61 · 0.5325/(1 − 0.4675/5.87) MPa."""
+    rows = [WELDS[0], *(defect(2 + 0.1 * n, 55, 100) for n in range(7))]
     alone, together = (
         run(rows, options={"interaction": rule, "planning_years": 1})
         for rule in ("none", "3t x 3t")
@@ -75,8 +75,8 @@ def test_interacting_defects_are_dug_as_a_cluster_and_keep_their_own_columns():
     single, clustered = alone.tables["features"], together.tables["features"]
     assert single["erf"].equals(clustered["erf"])
     assert (single["dig"].count(), clustered["dig"].to_list()) == (0, [1] * 7)
-    assert clustered["cluster_burst_mpa"][0] == pytest.approx(8.649, abs=0.002)
+    assert clustered["cluster_burst_mpa"][0] == pytest.approx(9.155, abs=0.002)
     dig = together.tables["digs"].row(0, named=True)
     assert (dig["start_m"], dig["end_m"], dig["offset_m"], dig["clock_deg"]) == (2, 2.7, 2, 180)
     plan = together.summary["analyses"]["integrity"]
-    assert plan["safe_pressure_mpa"] == pytest.approx(0.72 * 8.649, abs=0.002)
+    assert plan["safe_pressure_mpa"] == pytest.approx(0.72 * 9.155, abs=0.002)

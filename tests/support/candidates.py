@@ -1,8 +1,12 @@
 """Rows of the table from which digs and the next inspection are decided."""
 
+from datetime import date
+
 import polars as pl
 
 from pitcast.analyses.integrity.tables import CANDIDATES
+
+INSPECTED = date(2020, 1, 1)
 
 
 def candidates(*rows):
@@ -19,8 +23,11 @@ def candidates(*rows):
             "erf": 0.8,
             "response": "scheduled" if row.get("due") else "monitored",
             "reason": "why",
-            "by_cluster": False,
-            "by_growth": False,
+            "interacts": False,
+            "beyond_strength": False,
+            "maop_mpa": 10,
+            "head_mpa": 0,
+            "due_years": (row["due"] - INSPECTED).days / 365.25 if "due" in row else float("inf"),
         }
         | row
         for number, row in enumerate(rows, 2)

@@ -4,35 +4,42 @@
 from datetime import date
 
 import numpy as np
+import polars as pl
 import pytest
 
+from pitcast.analyses.ingest.sections import Stretches
 from pitcast.analyses.integrity import IntegrityOptions, rules
-from pitcast.manifest.model import Pipeline
-from pitcast.methods.response import Condition, CustomRule, GasRule, LiquidRule
+from pitcast.manifest.model import Inspection, Pipeline
+from pitcast.methods.response import Condition, GasRule, LiquidRule
 
 INF = np.inf
 GAS = GasRule(location_class=1, stress_ratio=0.6)
+FIVE_YEARS = rules.Setting(["gas", "liquid"], 610, 0.6, 5, 5, 0, [])
+HERE = pl.DataFrame(
+    {"location_class": 1, "moderate_consequence": False, "uprated": False}
+).with_columns(high_consequence=pl.lit(None, pl.Boolean))
 
 
 def chosen(options=None, **pipeline):
-    warnings = []
-    found = rules.chosen_rules(
-        Pipeline(**pipeline), IntegrityOptions(**options or {}), 0.6, warnings.append
-    )
-    return found, warnings
+    warnings, run = [], Inspection(date=date(2020, 1, 1))
+    line, options = Pipeline(**pipeline), IntegrityOptions(**options or {})
+    return rules.setting_of(HERE, 0.6, 610, line, run, options, warnings.append), warnings
 
 
-def test_the_service_chooses_the_rule_and_the_option_wins():
-    assert chosen(service="gas", location_class=1) == ([GAS], [])
-    assert chosen(service="liquid") == ([LiquidRule()], [])
-    assert chosen({"rule": "liquid"}, service="gas") == ([LiquidRule()], [])
-    assert chosen({"rule": "gas"}, service="liquid", location_class=1) == ([GAS], [])
-
-
-def test_without_a_service_both_rules_apply_with_a_warning():
-    found, [warning] = chosen(location_class=1)
-    assert found == [GAS, LiquidRule()]
-    assert "No service" in warning
+@pytest.mark.parametrize(
+    ("options", "service", "names", "warning"),
+    [
+        ({}, "gas", ["gas"], None),
+        ({}, "liquid", ["liquid"], None),
+        ({"rule": "custom"}, "gas", ["custom"], None),
+        ({"rule": "liquid"}, "gas", ["liquid"], "carries gas"),
+        ({}, None, ["gas", "liquid"], "No service"),
+    ],
+)
+def test_the_service_chooses_the_rule_and_the_option_wins(options, service, names, warning):
+    setting, warnings = chosen(options, service=service, location_class=1)
+    assert setting.rules == names
+    assert [warning in each for each in warnings] == [True] * bool(warning)
 
 
 @pytest.mark.parametrize(
@@ -40,44 +47,26 @@ def test_without_a_service_both_rules_apply_with_a_warning():
 )
 def test_the_class_follows_from_the_design_factor(factor, location_class):
     """The factors of classes 1 to 4 are at most 0.72, 0.60, 0.50 and 0.40."""
-    [rule], [warning] = chosen(service="gas", design_factor=factor)
-    assert rule.location_class == location_class
-    assert f"class {location_class}" in warning
-
-
-def test_a_stated_class_and_consequence_reach_the_rule():
-    found = chosen(service="gas", design_factor=0.72, location_class=3, high_consequence=True)
-    assert found == ([GasRule(location_class=3, stress_ratio=0.6, high_consequence=True)], [])
-
-
-@pytest.mark.parametrize(("given", "longest"), [(None, 5), (12, 12)])
-def test_a_custom_rule_has_the_operators_thresholds(given, longest):
-    same = {
-        "immediate_depth_pct": 70,
-        "scheduled_depth_pct": 45,
-        "scheduled_erf": 0.9,
-        "scheduled_years": 2,
-    }
-    options = same | {"rule": "custom", "immediate_fpr": 1.25, "max_interval_years": given}
-    expected = CustomRule(**same, limit_fpr=1.25, longest_interval_years=longest)
-    assert chosen(options, service="gas") == ([expected], [])
+    stretches = Stretches.of([], Pipeline(design_factor=factor))
+    assert stretches.values["location_class"].tolist() == [location_class]
 
 
 @pytest.mark.parametrize(
-    ("applying", "options", "longest", "planning"),
+    ("service", "options", "longest", "planning"),
     [
-        ([GAS], {}, 10, 5),
-        ([GAS], {"planning_years": 15}, 10, 10),
-        ([GAS], {"max_interval_years": 3}, 3, 3),
-        ([GAS], {"max_interval_years": 20}, 10, 5),
-        ([GAS, LiquidRule()], {"planning_years": 8}, 5, 5),
+        ("gas", {}, 10, 5),
+        ("gas", {"planning_years": 15}, 10, 10),
+        ("gas", {"max_interval_years": 3}, 3, 3),
+        ("gas", {"max_interval_years": 20}, 10, 5),
+        (None, {"planning_years": 8}, 5, 5),
+        ("gas", {"rule": "custom"}, 5, 5),
+        ("gas", {"rule": "custom", "max_interval_years": 12}, 12, 5),
     ],
 )
-def test_no_plan_looks_past_the_shortest_interval(applying, options, longest, planning):
+def test_no_plan_looks_past_the_shortest_interval(service, options, longest, planning):
     """Gas above 50% of SMYS is inspected again within 10 years, and liquid within 5."""
-    options = IntegrityOptions(**options)
-    assert rules.longest_interval_years(applying, options) == longest
-    assert rules.planning_years(applying, options) == planning
+    setting, _ = chosen(options, service=service)
+    assert (setting.longest_years, setting.planning_years) == (longest, planning)
 
 
 def test_each_defect_gets_the_earlier_date_of_two_rules():
@@ -106,14 +95,14 @@ def test_each_defect_gets_the_earlier_date_of_two_rules():
     )
     half_year = 180 / 365.25
     for both in ([GAS, LiquidRule()], [LiquidRule(), GAS]):
-        found = rules.earliest_response([now, now], both, IntegrityOptions())
+        found = rules.earliest_response([now, now], both, FIVE_YEARS)
         assert found.response.tolist() == ["immediate", *["scheduled"] * 3, "monitored"]
         assert found.due_years == pytest.approx([0, half_year, 3, 2, INF])
         assert found.limit_years == pytest.approx([half_year, half_year, 3, 2, 8])
         assert found.by_growth.tolist() == [False, False, True, True, False]
         assert "1.1 times the MAOP" in found.reason[0]
         assert "operating pressure" in found.reason[1]
-    alone = rules.earliest_response([now], [GAS], IntegrityOptions())
+    alone = rules.earliest_response([now], [GAS], FIVE_YEARS)
     assert alone.due_years == pytest.approx([0, 5, 3, INF, INF])
 
 

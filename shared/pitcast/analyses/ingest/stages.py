@@ -64,6 +64,7 @@ def read(
         joint_length_m=run.joint_length_m,
         box_reference=run.box_reference,
         diameter_mm=pipeline.diameter_mm,
+        inspected=run.date,
     )
     tally = read_tally(files[str(run.file)], options)
     if not run.skip_bad_rows:
