@@ -137,7 +137,7 @@ def test_an_anomaly_without_a_distance_is_no_footer(tmp_path):
 
 
 def test_a_column_alone_may_name_a_dent_or_a_crack(tmp_path):
-    rows = [[1, "ML", 30, 7, ""], [2, "ML", 30, 0, 0], [3, "ML", 30, "", 1.5], [4, "", "", 3, ""]]
+    rows = [[1, "ML", 30, 7, ""], [3, "ML", 30, 0, 0], [5, "ML", 30, "", 1.5], [7, "", "", 3, ""]]
     header = ["distance [m]", "type", "depth [%]", "Dent Depth [%]", "Crack depth [mm]"]
     found = read(tmp_path, [header, *rows]).rows
     assert found.select("depth_pct", "dent_depth_pct", "dent_side", "problem_code").rows() == [

@@ -33,6 +33,14 @@ def added(tally):
         ("Depth tolerance [%]", 0.15, "depth_tolerance_pct", 15),
         ("Depth tol. [mm]", 0.95, "depth_tolerance_pct", 10),
         ("Погрешность глубины, %", 12, "depth_tolerance_pct", 12),
+        ("Depth tolerance [t]", 0.15, "depth_tolerance_pct", 15),
+        *(
+            (header, 1.3, "vendor_erf", 1.3)
+            for header in ("ERF (0.85dL)", "ERF @ MAOP", "КБД ASME B31G", "ERF (Kastner)")
+        ),
+        ("Burst Press. [psi]", 1000, "vendor_burst_mpa", 6.894757),
+        ("Pfail DNV [bar]", 81, "vendor_burst_mpa", 8.1),
+        ("Psafe 0.85dL [bar]", 60, "vendor_safe_pressure_mpa", 6),
         ("Height [ft]", -100, "elevation_m", -30.48),
     ],
 )
@@ -45,7 +53,6 @@ def test_lesser_columns(tmp_path, header, cell, name, value):
 @pytest.mark.parametrize(
     ("header", "cell"),
     [
-        ("Mod B31G Pburst Pressure with Tolerance [PSI]", 1500),
         ("Depth + Tolerance [%]", 33),
         ("Length Tolerance [mm]", 10),
         ("Tolerance [mm]", 1),
@@ -64,7 +71,9 @@ def test_decoys_and_zeros_are_passed_over(tmp_path, header, cell):
         (["Burst pressure [MPa]"], [-9]),
         (["Burst pressure [MPa]"], ["#VALUE!"]),
         (["Burst pressure [MPa]"], ["9 ft"]),
-        (["Burst pressure [MPa]", "Failure pressure [MPa]"], [9, 12]),
+        (["Elevation [m]", "Altitude [m]"], [9, 12]),
+        (["Mod B31G Pburst Pressure with Tolerance [PSI]"], [1500]),
+        (["ERF [%]"], [130]),
         (["Depth tolerance [%]"], [150]),
         (["ERF"], ["high"]),
     ],
@@ -81,9 +90,43 @@ def test_an_ambiguous_comma_does_not_refuse_the_file(tmp_path):
     assert added(read(tmp_path, table, decimal=".")) == {"vendor_burst_mpa": 12.755301}
 
 
-def test_a_safe_pressure_yields_to_a_failure_pressure(tmp_path):
-    tally = with_columns(tmp_path, ["Psafe [MPa]", "Pburst [MPa]"], 7, 9)
-    assert added(tally) == {"vendor_burst_mpa": 9}
+@pytest.mark.parametrize(
+    ("headers", "safe_mpa"),
+    [
+        (["Psafe [MPa]", "Pburst [MPa]"], 7),
+        (["B31G Psafe [MPa]", "B31G Pburst [MPa]"], 7),
+        (["Mod B31G Psafe [MPa]", "Mod B31G Pburst [MPa]"], None),
+    ],
+)
+def test_a_safe_pressure_is_read_unless_it_repeats_a_failure_pressure(tmp_path, headers, safe_mpa):
+    assert with_columns(tmp_path, headers, 7, 9).rows["vendor_safe_pressure_mpa"][0] == safe_mpa
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "expected"),
+    [
+        (["ERF B31G", "ERF RSTRENG"], [1.3, 1.2], {"vendor_erf": 1.2}),
+        (["Pburst [MPa]", "Failure pressure [MPa]"], [9, 12], {"vendor_burst_mpa": 12}),
+        (
+            ["RSTRENG Pburst [MPa]", "Effective area Pburst [MPa]"],
+            [12, 9],
+            {"vendor_burst_effective_area_mpa": 9},
+        ),
+        (["Depth tolerance [%]", "Depth accuracy [%]"], [10, 15], {"depth_tolerance_pct": 15}),
+        (["ERF"], [">1"], {"vendor_erf": 1.01}),
+        (["Pburst [MPa]"], ["<8"], {"vendor_burst_mpa": 7.92}),
+        (["RSTRENG Pburst [MPa]"], ["<8"], {"vendor_burst_mpa": 7.92}),
+    ],
+)
+def test_rivals_and_limits_still_dispute(tmp_path, headers, cells, expected):
+    tally = with_columns(tmp_path, headers, *cells)
+    assert added(tally) == expected
+    assert repr(headers[0]) in tally.reading["warnings"][0]
+
+
+def test_a_reassuring_limit_says_nothing(tmp_path):
+    tally = with_columns(tmp_path, ["ERF", "Pburst [MPa]"], "<1", ">12")
+    assert (added(tally), tally.reading["warnings"]) == ({}, [])
 
 
 def test_a_lesser_column_can_be_named(tmp_path):

@@ -1,11 +1,14 @@
 """A repair takes a defect off the plan, so it needs proof."""
 
+import datetime
+
 import pytest
 
 from pitcast.errors import InputError
 from tests.support.tallies import corrosion, read
 
 HEADER = ["distance [m]", "type", "depth [%]", "length [mm]", "comment"]
+RUN = datetime.date(2024, 1, 1)
 
 
 def warned(tally, words):
@@ -139,3 +142,105 @@ def test_the_spans_that_count(tmp_path):
 def test_only_steel_mends_a_crack(tmp_path, name, code):
     tally = read(tmp_path, [HEADER, *span(name, 5, 6), [5.2, "Crack", 30, 40]])
     assert tally.rows["problem_code"].to_list() == [None, code, None]
+
+
+@pytest.mark.parametrize(
+    ("cells", "repair"),
+    [
+        *[
+            ({"Repaired": "Y", "Repair type": method}, "recoated")
+            for method in ("Recoat only", "Blast and recoat", "Coating")
+        ],
+        ({"Repaired": "Y", "Remarks": "recoat only"}, "recoated"),
+        ({"Repair": "Sleeve", "Remarks": "recoat only"}, "recoated"),
+        *[
+            ({"Repair status": "Complete", "Repair type": method}, None)
+            for method in ("No repair", "None", "Grinding")
+        ],
+        ({"Repair": "Y", "Remarks": "Immediate repair required"}, None),
+        ({"Repair": "Sleeve", "Remarks": "not yet repaired, scheduled 2025"}, None),
+        ({"Repaired": "Y", "Remarks": "temporary clamp, removed 2021"}, None),
+        ({"Repaired": "Y", "Field comments": "sleeve removed"}, None),
+        ({"Repaired": "N", "Remarks": "Under sleeve"}, None),
+        ({"Repair": "Sleeve", "Status": "Open"}, None),
+        ({"Repair": "Sleeve", "Repair due": "2027-06-01"}, None),
+        ({"Repair": "Sleeve", "Repair date": "2027-06-01"}, None),
+        ({"Repair status": "Dig complete"}, None),
+        ({"Repair": "Sleeve", "Status": "Closed", "Repair due": "2019-06-01"}, "repaired"),
+        ({"Repair": "Y", "Remarks": "near road, not on seam", "Terrain": "Open"}, "repaired"),
+        ({"Repaired": "Y", "Remarks": "no further action required"}, "repaired"),
+        ({"Repaired": "Y", "Repair required": "Y", "Repair type": "Cut out"}, "repaired"),
+        ({"Repaired": "Y", "Repair type": "Sleeve and recoat"}, "repaired"),
+    ],
+)
+def test_all_the_cells_of_a_row_must_agree(tmp_path, cells, repair):
+    tally = with_columns(tmp_path, cells, cells.values(), inspected=RUN)
+    assert corrosion(tally, "repair") == [repair]
+    assert warned(tally, "not counted") == (repair is None)
+
+
+def test_a_priority_is_no_yes(tmp_path):
+    assert corrosion(with_columns(tmp_path, ["Repair"], [1], [2], [3]), "repair") == [None] * 3
+    assert corrosion(with_columns(tmp_path, ["Repair"], [1], [0]), "repair") == ["repaired", None]
+
+
+def test_comments_that_prove_nothing(tmp_path):
+    open_texts = [
+        *("Под муфту", "Под ремонт муфтой", "Complete sleeve repair", "Dig completed, sleeve"),
+        *("Corrosion inside, sleeve", "50% under sleeve", "Existing sleeve +2.5m", "Dig, recoat"),
+        *("Repaired 2027", "Repaired 1/6/27", "Sleeve in place of wrap", "Repaired: 0"),
+    ]
+    done = ["Repaired 2024", "Sleeved, dig #2031", "Sleeve repair complete", "Inside clamp"]
+    rows = [[at, "ML", 88, 40, text] for at, text in enumerate([*open_texts, *done])]
+    tally = read(tmp_path, [HEADER, *rows], inspected=RUN)
+    assert corrosion(tally, "repair") == [None] * len(open_texts) + ["repaired"] * len(done)
+    assert warned(tally, "a year after the inspection, so it is not counted (2 rows: 10, 11)")
+
+
+def test_each_word_on_a_sleeves_row_must_be_known(tmp_path):
+    other = [
+        *("Half sole", "Bottom half only", "partial", "Cancelled", "Future", "2027 dig program"),
+        *("Cut out 2019", "Concrete weight", "Field joint coating", "Защитный футляр"),
+        *("Обжимная, демонтирована", "Anode bracelet", "2027"),
+    ]
+    plain = ["", "Type B, installed May 2019 by Acme", "2019 Dig #4", "for corrosion, 2 m long"]
+    rows = [
+        row
+        for at, text in enumerate([*other, *plain])
+        for row in ([10 * at, "Sleeve", "", 2000, text], [10 * at + 1, "ML", 88, 40])
+    ]
+    tally = read(tmp_path, [HEADER, *rows], inspected=RUN)
+    assert corrosion(tally, "repair") == [None] * len(other) + ["repaired"] * len(plain)
+    assert warned(tally, "not plainly stated")
+
+
+@pytest.mark.parametrize(("width_mm", "repair"), [(300, None), (1916, "repaired"), (0, "repaired")])
+def test_a_sleeve_goes_all_round(tmp_path, width_mm, repair):
+    rows = [[4, "Sleeve", "", 2000, "", width_mm], [5, "ML", 88, 40]]
+    tally = read(tmp_path, [[*HEADER, "width [mm]"], *rows], diameter_mm=610)
+    assert corrosion(tally, "repair") == [repair]
+
+
+@pytest.mark.parametrize(
+    "marks",
+    [
+        [[2, "Sleeve end"], *span("Sleeve", 3, 21), [22, "Sleeve start"]],
+        [*span("Sleeve", 3, 21), [22, "Sleeve start"]],
+        [*span("Sleeve", 2, 22), [3, "Sleeve"], [21, "Sleeve"]],
+        [[2, "Sleeve start", "", 1000], [22, "Sleeve end", "", 1000]],
+        [
+            *span("Sleeve", 2, 22),
+            [3, "Sleeve end", "", "", "xq"],
+            [21, "Sleeve start", "", "", "xq"],
+        ],
+    ],
+)
+def test_edges_do_not_pair_over_bare_pipe(tmp_path, marks):
+    tally = read(tmp_path, [HEADER, *marks, [12, "ML", 88, 40]])
+    assert corrosion(tally, "repair") == [None]
+    assert warned(tally, "may belong to two repairs")
+
+
+def test_a_lost_edge_leaves_the_other_sleeves(tmp_path):
+    rows = [[2, "Sleeve end"], *span("Sleeve", 11, 13), [12, "ML", 88, 40]]
+    assert corrosion(read(tmp_path, [HEADER, *rows]), "repair") == ["repaired"]

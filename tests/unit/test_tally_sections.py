@@ -1,6 +1,8 @@
 """A spreadsheet of the stretches that have values of their own."""
 
+import openpyxl
 import pytest
+import xlwt
 
 from pitcast.errors import InputError
 from pitcast.tally import read_sections
@@ -57,3 +59,34 @@ def test_russian_headers_and_absent_columns(tmp_path):
 def test_a_bad_cell_is_refused_by_row_and_column(tmp_path, header, row, column):
     with pytest.raises(InputError, match=f"row 3, column '{column}"):
         sections(tmp_path, ["start [m]", "end [m]", header], [10, 20], row)
+
+
+MERGED = [["Start [m]", "End [m]", "MAOP [MPa]"], [0, 24, 9], [24, 36], [36, 48]]
+
+
+@pytest.mark.parametrize(("margin", "merged"), [(0, "C2:C3"), (2, "E4:E5")])
+def test_a_merged_cell_holds_for_each_of_its_rows(tmp_path, margin, merged):
+    book = openpyxl.Workbook()
+    sheet = book.create_sheet("Class & pressure")
+    for row, cells in enumerate(MERGED, 1 + margin):
+        for column, cell in enumerate(cells, 1 + margin):
+            sheet.cell(row, column, cell)
+    sheet.merge_cells(merged)
+    book.save(tmp_path / "s.xlsx")
+    assert read_sections(tmp_path / "s.xlsx").rows["maop_mpa"].to_list() == [9, 9, None]
+
+
+def test_an_old_workbook_with_merged_rows_is_refused(tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Sections")
+    for row, cells in enumerate(MERGED):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    book.save(tmp_path / "s.xls")
+    assert read_sections(tmp_path / "s.xls").rows["maop_mpa"].to_list() == [9, None, None]
+    sheet.merge(1, 2, 2, 2)
+    book.save(tmp_path / "s.xls")
+    with pytest.raises(
+        InputError, match=r"row 3, column 'MAOP \[MPa\]': is empty, and may be merged"
+    ):
+        read_sections(tmp_path / "s.xls")

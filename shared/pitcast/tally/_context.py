@@ -13,6 +13,8 @@ _AT_WELD_M = 0.1
 # Where the diameter is not known, a small one makes boxes wide, which is cautious.
 _SMALL_PIPE_MM = 298.0
 _UNKNOWN_WIDTH_MM = 1e3
+# How far a dent of unknown size reaches either way, if the diameter is unknown too.
+_UNKNOWN_REACH_MM = 1e3
 # Vendors place a cluster by its start or its centre, whatever they do with its members.
 _START = pl.col("distance_m") - pl.col("length_mm").fill_null(0) / 2e3
 _END = pl.col("distance_m") + pl.col("length_mm").fill_null(0) / 1e3
@@ -33,7 +35,7 @@ def with_boxes(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(start_m=start_m, end_m=start_m + length_m)
 
 
-def with_dents(rows: pl.DataFrame) -> pl.DataFrame:
+def with_dents(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     """`dent_side` is `top` or `bottom` for a dent and for metal loss in one; top where the clock is
     unknown. `has_crack` is true for a crack, and for a dent that one overlaps."""
     if not rows["says_dent"].any():
@@ -43,7 +45,7 @@ def with_dents(rows: pl.DataFrame) -> pl.DataFrame:
     of_metal = rows["loss"] | rows["says_loss"] | (rows["kind"] == "manufacturing")
     # A plain dent has the side of its own clock, whatever lies beside it.
     of_metal &= (rows["loss"] | ~rows["says_dent"]) & (rows["kind"] != "cluster")
-    dents = boxes.filter(placed & rows["says_dent"])
+    dents = _with_reach(sheet, rows, placed & rows["says_dent"])
     own = rows.select(_SIDE).to_series()
     dent, row = _overlaps(dents, boxes.filter(placed & of_metal))
     is_top = (own == "top").to_numpy()
@@ -56,6 +58,25 @@ def with_dents(rows: pl.DataFrame) -> pl.DataFrame:
     cracked, _ = _overlaps(dents, boxes.filter(placed & rows["says_crack"]))
     has_crack = rows["says_crack"].clone().scatter(np.unique(cracked), True)
     return rows.with_columns(dent_side=dent_side, has_crack=has_crack)
+
+
+def _with_reach(sheet: Sheet, rows: pl.DataFrame, is_dent: pl.Series) -> pl.DataFrame:
+    """The dents' boxes. Where a size is missing, a dent reaches one diameter either way."""
+    dents = rows.with_row_index("at").select(*_BOX, "length_mm", "source_row").filter(is_dent)
+    no_length, no_width = (dents[size].fill_null(0) == 0 for size in ("length_mm", "width_mm"))
+    if len(unsized := dents["source_row"].filter(no_length | no_width)):
+        reach = "1 m" if dents["pipe_mm"].has_nulls() else "one diameter"
+        sheet.notes.append(
+            f"A dent without a length or a width is taken to reach {reach} either way "
+            f"({rows_named(unsized)})."
+        )
+    reach_mm = pl.col("pipe_mm").fill_null(_UNKNOWN_REACH_MM)
+    along_m = pl.when(no_length).then(reach_mm / 1e3).otherwise(0)
+    return dents.with_columns(
+        pl.col("start_m") - along_m,
+        pl.col("end_m") + along_m,
+        width_mm=pl.when(no_width).then(2 * reach_mm).otherwise("width_mm"),
+    )
 
 
 def with_unnamed_welds(sheet: Sheet, rows: pl.DataFrame, welds: pl.DataFrame) -> pl.DataFrame:
@@ -146,10 +167,7 @@ def _overlaps(dents: pl.DataFrame, rows: pl.DataFrame) -> tuple[np.ndarray, np.n
         *(np.searchsorted(dent_start, edge, side="right") for edge in (start, end))
     )
     dent, row = np.r_[dent, reached], np.r_[row, reaching]
-    widths_mm = (
-        dents["width_mm"].fill_null(_UNKNOWN_WIDTH_MM).to_numpy()[dent]
-        + rows["width_mm"].fill_null(0).to_numpy()[row]
-    )
+    widths_mm = dents["width_mm"].to_numpy()[dent] + rows["width_mm"].fill_null(0).to_numpy()[row]
     diameter_mm = dents["pipe_mm"].fill_null(_SMALL_PIPE_MM).to_numpy()[dent]
     near = _same_side(dents, dent, rows, row, widths_mm / diameter_mm)
     dent, row = dents["at"].to_numpy()[dent[near]], rows["at"].to_numpy()[row[near]]

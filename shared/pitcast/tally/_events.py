@@ -12,7 +12,7 @@ from pitcast.tally._vocabulary import pattern
 _HARMLESS = ("weld", "seam", "joint_start", "repair", "other")
 _FLAWS = (
     *("says_loss", "says_dent", "says_crack", "says_flaw"),
-    *("says_weld_anomaly", "says_weld_flaw", "says_buckle"),
+    *("says_weld_anomaly", "says_weld_flaw", "says_buckle", "says_grave"),
 )
 
 
@@ -20,7 +20,7 @@ def read_events(sheet: Sheet, has_depth: pl.Series) -> pl.DataFrame:
     """`kind` is null where no word is known. The other columns hold what the words add."""
     event, comment = sheet.joined_text("type"), sheet.joined_text("comment")
     columns = _claims.repair_columns(sheet)
-    phrases, places = read_phrases(sheet, event, comment, *(c.cells for c in columns))
+    phrases, places = read_phrases(sheet, event, comment, *(c.cells for c in columns), typed=True)
     # Few combinations of phrases recur, so each is worked out once.
     key = has_depth.cast(pl.UInt32)
     for at in places:
@@ -33,11 +33,25 @@ def read_events(sheet: Sheet, has_depth: pl.Series) -> pl.DataFrame:
     facts = _facts(typed, noted, has_depth.gather(first), has_type="type" in sheet.used)
     facts = _claims.with_claims(facts, typed, noted, list(zip(columns, stated, strict=True)))
     rows = facts.select(pl.all().gather(key))
-    return rows.with_columns(
+    sheet.warn_rows(
+        rows["unproven_origin"],
+        "A manufacturing origin that is doubted, or named beside corrosion, is not counted, so the "
+        "defect grows as corrosion",
+    )
+    return rows.drop("unproven_origin").with_columns(
         event=event if "type" in sheet.used else comment,
         comment=comment,
-        surface=_surface(sheet).fill_null(rows["surface"]),
+        surface=_with_worded_surface(sheet, _surface(sheet), rows),
     )
+
+
+def _with_worded_surface(sheet: Sheet, stated: pl.Series, rows: pl.DataFrame) -> pl.Series:
+    if not rows["surface"].count():
+        return stated
+    differs = (rows["surface"] == "internal") & (stated != "internal")
+    differs = (differs & (rows["has_depth"] | rows["says_loss"])).fill_null(False)
+    sheet.warn_rows(differs, "The words say internal and the surface does not, so internal is used")
+    return stated.set(differs, "internal").fill_null(rows["surface"])
 
 
 def _numbered(values: pl.Series) -> pl.Series:
@@ -51,7 +65,13 @@ def _facts(
     def either(name: str) -> pl.Series:
         return typed[name] | noted[name]
 
+    # "Replaced due to corrosion" beside a valve names no flaw that is still there.
+    is_past = noted["history"] & ~has_depth & (typed["kind"].is_in(_HARMLESS) | typed["pipe"])
+    is_past = is_past.fill_null(False)
+    noted = noted.with_columns(pl.col(*_FLAWS) & ~is_past, kind=noted["kind"].set(is_past, None))
     kind = _kind(typed, noted, has_depth)
+    unproven = _lacks_origin(typed, noted) & has_depth & kind.eq_missing("manufacturing")
+    kind = kind.set(unproven, "corrosion")
     harmless = kind.is_in(_HARMLESS).fill_null(~has_depth)
     is_pipe_word = typed["pipe"] | (typed["blank"] & noted["pipe"])
     # Words such as "road" are the weakest: they yield to a depth and to any other word.
@@ -70,7 +90,10 @@ def _facts(
         )
     ) & harmless
     is_fitting = kind.eq_missing("other") | (kind.is_null() & weak & ~is_pipe_word & ~has_depth)
+    # A comment says where a pipe lies, and does not make it a fitting.
+    is_fitting &= ~(typed["pipe"] & typed["kind"].is_null())
     flaws = {name: either(name) for name in _FLAWS}
+    flaws["says_crack"] |= either("harm") & ~harmless
     flawed = ~harmless | pl.select(pl.any_horizontal(*flaws.values())).to_series()
     crossing = either("foreign_line") | (
         either("crossing") & (either("names_pipeline") | ~either("names_obstacle"))
@@ -85,10 +108,19 @@ def _facts(
             "edge": typed["edge"].fill_null(noted["edge"]),
             "is_fitting": is_fitting,
             "is_pipe": ~is_fitting & ~(unknown & ~typed["blank"]) & kind.ne_missing("repair"),
+            "own_wall": (typed["own_wall"] | (noted["own_wall"] & (not has_type)))
+            | kind.eq_missing("repair"),
+            "is_oval": (typed["oval"] | (typed["blank"] & noted["oval"])) & is_fitting,
+            "has_more": either("has_more") & flaws["says_dent"],
+            "unproven_origin": unproven,
             "unknown": unknown,
             "wordless": wordless & harmless,
-            "made": noted["plainly_made"] | (flaws["says_flaw"] & ~flaws["says_loss"]),
-            "surface": typed["surface"].fill_null(noted["surface"]),
+            "made": (noted["plainly_made"] | (flaws["says_flaw"] & ~flaws["says_loss"]))
+            & ~either("corrodes")
+            & ~either("hedged"),
+            "surface": typed["surface"]
+            .fill_null(noted["surface"])
+            .set(noted["surface"].eq_missing("internal"), "internal"),
             "on_girth_weld": flawed & (either("on_girth_weld") | kind.eq_missing("weld")),
             "on_seam": flawed & (either("on_seam") | kind.eq_missing("seam")),
             "on_weld": flawed & either("on_weld") & ~kind.is_in(["weld", "seam"]).fill_null(False),
@@ -97,6 +129,16 @@ def _facts(
             **flaws,
         }
     )
+
+
+def _lacks_origin(typed: pl.DataFrame, noted: pl.DataFrame) -> pl.Series:
+    """Where the words fall short of proving that metal loss was there from the start."""
+    plain = pl.col("only_made") | (pl.col("says_flaw") & ~pl.col("says_loss"))
+    # In "construction dent", the depth is the dent's.
+    of_dent = pl.col("says_dent") & ~pl.col("says_flaw") & ~pl.col("says_loss")
+    loose = pl.col("kind").eq_missing("manufacturing") & ~of_dent & (~plain | pl.col("hedged"))
+    overridden = typed["overridden"] | (noted["overridden"] & noted["says_flaw"])
+    return (typed.select(loose).to_series() | typed["corrodes"] | noted["corrodes"]) & ~overridden
 
 
 def _kind(typed: pl.DataFrame, noted: pl.DataFrame, has_depth: pl.Series) -> pl.Series:

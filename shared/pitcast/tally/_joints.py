@@ -122,6 +122,17 @@ def inherited(name: str) -> pl.Expr:
     return pl.coalesce(own, pl.when(of_start == changed).then(of_start), of_pipe, of_joint)
 
 
+def thinned(rows: pl.DataFrame, inherited_mm: pl.Expr, usual_mm: float | None) -> pl.Expr:
+    """The inherited wall, or a thinner one that a row such as a bend states within the joint."""
+    own = pl.col("wall_mm")
+    stated = pl.when(pl.col("kind") == "other", ~pl.col("own_wall"), own > 0).then(own)
+    if not rows.select(stated.count()).item():
+        return inherited_mm
+    last_mm = stated.forward_fill().over("weld_m")
+    is_thinner = own.is_null() & (last_mm < inherited_mm.fill_null(pl.lit(usual_mm, pl.Float64)))
+    return pl.when(is_thinner).then(last_mm).otherwise(inherited_mm)
+
+
 def _merged(known: pl.DataFrame, extra: pl.DataFrame) -> pl.DataFrame:
     known = known.sort("distance_m")
     if extra.is_empty():

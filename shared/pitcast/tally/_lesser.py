@@ -1,15 +1,17 @@
 """Cells that add to a tally but never refuse it: the vendor's results, tolerances, elevation."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import polars as pl
 
 from pitcast.errors import InputError
 from pitcast.tally._columns import DISTANCE_M, SIZE_MM, TALLY, VENDOR_BURSTS
 from pitcast.tally._depth import SHARE_PCT
-from pitcast.tally._headers import EXACT
+from pitcast.tally._headers import BEST, EXACT, parse_header
 from pitcast.tally._locate import Column
 from pitcast.tally._sheet import Sheet
+from pitcast.tally._vocabulary import compiled
 from pitcast.text import listed
 from pitcast.units import PRESSURE_MPA
 
@@ -25,6 +27,16 @@ _GREATEST_MPA = 500.0
 _GREATEST_ERF = 100.0
 # One quantity in two units differs by the rounding of each.
 _AGREEMENT = 0.02
+# A result such as ">1" is taken this far beyond its limit, so that it still fails.
+_BEYOND_LIMIT = 0.01
+_EFFECTIVE = "vendor_burst_effective_area"
+_ABOVE, _BELOW = [">", ">=", "≥"], ["<", "<=", "≤"]
+# Which of two columns that disagree is used. The kinder result disputes Pitcast's only where both
+# do; but an effective area may govern, and a tolerance adds to a depth.
+_PREFERRED = dict.fromkeys((*_PRESSURES, "depth_tolerance"), "greater") | {
+    _EFFECTIVE: "lesser",
+    "vendor_erf": "lesser",
+}
 
 
 def with_lesser(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
@@ -36,10 +48,32 @@ def with_lesser(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     }
     for meaning in _PRESSURES:
         values = sheet.nothing(pl.Float64())
-        if meaning in VENDOR_BURSTS or sheet.used.keys().isdisjoint(VENDOR_BURSTS):
+        if meaning in VENDOR_BURSTS or not _repeats_a_burst(sheet):
             values = _value(sheet, meaning, PRESSURE_MPA, loss, (0, _GREATEST_MPA))
         found[f"{meaning}_mpa"] = values
-    return rows.with_columns(**found)
+    if not any(column.meaning.startswith("vendor") for column in sheet.located.lesser) and not any(
+        meaning.startswith("vendor") for meaning in sheet.options.columns
+    ):
+        advice = 'To compare with it, name it, as in columns = { vendor_erf = "..." }.'
+        sheet.warn_unused("tally.vendor_erf.hint", advice)
+    rows = rows.with_columns(**found)
+    for column in sheet.used.get(_EFFECTIVE, []):
+        # An upper limit may dispute a result, but must never stand in for one.
+        limit = pl.lit(sheet.numbers(column)["sign"].is_not_null())
+        effective = pl.col(f"{_EFFECTIVE}_mpa")
+        rows = rows.with_columns(
+            pl.when(~limit).then(effective),
+            pl.min_horizontal("vendor_burst_mpa", pl.when(limit).then(effective)),
+        )
+    return rows
+
+
+def _repeats_a_burst(sheet: Sheet) -> bool:
+    """Whether the safe pressures are each of a named method, beside failure pressures that can
+    dispute a result. The original B31G is too cautious to."""
+    disputing = set(VENDOR_BURSTS) - {"vendor_burst_b31g"}
+    named = all(column.rank < BEST for column in columns_of(sheet, "vendor_safe_pressure"))
+    return named and not disputing.isdisjoint(sheet.used)
 
 
 def columns_of(sheet: Sheet, meaning: str) -> list[Column]:
@@ -97,9 +131,26 @@ def _value(
     for column in _best(columns_of(sheet, meaning)):
         if (parsed := numbers(sheet, column)) is not None:
             values = scaled(parsed, factors or {"?": 1.0})
-            values = values.set(parsed["sign"].is_not_null(), None)
-            read[column] = _plausible(sheet, column, values, matter, bounds)
+            values, void = _at_limits(sheet, column, values, parsed["sign"], matter)
+            read[column] = _plausible(sheet, column, values, matter & ~void, bounds)
     return _agreed(sheet, read, _AGREEMENT)
+
+
+def _at_limits(
+    sheet: Sheet, column: Column, values: pl.Series, sign: pl.Series, matter: pl.Series
+) -> tuple[pl.Series, pl.Series]:
+    """The values with limits such as "ERF >1", and where a limit such as "ERF <1" says nothing."""
+    if not sign.count() or column.meaning == "elevation":
+        return values.set(sign.is_not_null(), None), sign.is_not_null() & False
+    above, below = (sign.is_in(signs).fill_null(False) for signs in (_ABOVE, _BELOW))
+    is_erf = column.meaning == "vendor_erf"
+    warns, void = (above, below) if is_erf else (below, above)
+    sheet.warn_rows(
+        warns & matter,
+        f"Limits in {column.header!r} are taken as {_BEYOND_LIMIT:.0%} beyond the limit",
+    )
+    beyond = values * (1 + _BEYOND_LIMIT if is_erf else 1 - _BEYOND_LIMIT)
+    return beyond.zip_with(warns, values.set(sign.is_not_null(), None)), void
 
 
 def _tolerance_pct(sheet: Sheet, rows: pl.DataFrame) -> pl.Series:
@@ -108,13 +159,18 @@ def _tolerance_pct(sheet: Sheet, rows: pl.DataFrame) -> pl.Series:
         # A bare "Tolerance" that is a length may be the length's or the width's.
         if column.rank < EXACT and column.unit not in SHARE_PCT:
             continue
-        if (parsed := numbers(sheet, column)) is not None:
+        last_word = parse_header(column.header).words.rpartition(" ")[2]
+        of_wall = compiled("tally.depth_tolerance.of_wall").fullmatch(last_word)
+        unit = column.unit or ("fraction" if of_wall else None)
+        if (parsed := numbers(sheet, replace(column, unit=unit))) is not None:
             share = scaled(parsed, SHARE_PCT)
             # Excel stores 10% as 0.1, and no tool is good to under 1% of the wall.
             share = (share * 100).zip_with((share < 1) & (parsed["unit"] == "%"), share)
             values = share.fill_null(scaled(parsed, SIZE_MM) / rows["wall_mm"] * 100)
-            values = values.set(parsed["sign"].is_in([">", ">=", "≥"]).fill_null(False), None)
-            read[column] = _plausible(sheet, column, values, rows["loss"], (0, 100))
+            values = values.set(parsed["sign"].is_in(_ABOVE).fill_null(False), None)
+            read[replace(column, unit=unit)] = _plausible(
+                sheet, column, values, rows["loss"], (0, 100)
+            )
     # A tolerance is small, so a length for it is coarsely rounded.
     return _agreed(sheet, read, 5 * _AGREEMENT)
 
@@ -133,13 +189,19 @@ def _agreed(sheet: Sheet, read: dict[Column, pl.Series], share: float) -> pl.Ser
     if not read:
         return sheet.nothing(pl.Float64())
     (first, values), *rivals = read.items()
+    preferred, differ = _PREFERRED.get(first.meaning), False
     for _, other in rivals:
-        if ((values - other).abs() > share * values.abs()).any():
-            sheet.warnings.append(
-                f"{listed([repr(column.header) for column in read])} disagree, so none is used. "
-                f'Choose one with columns = {{ {first.meaning} = "{first.header}" }}.'
-            )
+        apart = ((values - other).abs() > share * values.abs()).fill_null(False)
+        differ |= apart.any()
+        better = (other > values if preferred == "greater" else other < values).fill_null(False)
+        values = other.zip_with(values.is_null() | (apart & better), values)
+    if differ:
+        sheet.warnings.append(
+            f"{listed([repr(column.header) for column in read])} disagree, so "
+            f"{f'the {preferred}' if preferred else 'none'} is used. Choose one with "
+            f'columns = {{ {first.meaning} = "{first.header}" }}.'
+        )
+        if not preferred:
             return sheet.nothing(pl.Float64())
-        values = values.fill_null(other)
     sheet.used[first.meaning] = list(read)
     return values

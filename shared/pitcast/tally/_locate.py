@@ -3,7 +3,7 @@
 import itertools
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib import resources
@@ -78,11 +78,10 @@ class Located:
 
 def locate(file: InputFile, kind: TableKind, options: ReadOptions) -> Located:
     name = file.name
-    for key, given in (("columns", options.columns), ("units", options.units)):
-        for meaning in given.keys() - kind.meanings.keys():
-            raise InputError(
-                f"{name}: {key} has no key {meaning!r}. {suggestion(meaning, kind.meanings)}"
-            )
+    # Only the table can show whether a key that is set to "none" is one of its headers.
+    ignored = {key for key, header in options.columns.items() if header == NO_COLUMN}
+    _check_keys(name, "columns", options.columns.keys() - ignored, kind)
+    _check_keys(name, "units", options.units.keys(), kind)
     found = [best_row(grid, kind, options) for grid in grids(file, options) if grid.head]
     if not found:
         raise InputError(f"{name}: is empty.")
@@ -95,6 +94,8 @@ def locate(file: InputFile, kind: TableKind, options: ReadOptions) -> Located:
         )
     located = usable[0] if usable else max(found, key=lambda each: len(each.columns))
     label, shown = located.grid.label, listed([repr(h) for h in located.headers if h], most=40)
+    absent = {key for key in ignored if not any(_same(key, text) for text in located.headers)}
+    _check_keys(name, "columns", absent, kind)
     for meaning, header in located.options.columns.items():
         if header != NO_COLUMN and not any(c.meaning == meaning for c in located.columns):
             raise InputError(
@@ -109,12 +110,25 @@ def locate(file: InputFile, kind: TableKind, options: ReadOptions) -> Located:
     return _with_lesser(located, kind) if kind.lesser else located
 
 
+def _check_keys(name: str, table: str, keys: Set[str], kind: TableKind) -> None:
+    for key in keys - kind.meanings.keys():
+        raise InputError(f"{name}: {table} has no key {key!r}. {suggestion(key, kind.meanings)}")
+
+
+def is_ignored(header: str, kind: TableKind, options: ReadOptions) -> bool:
+    """Whether `columns` sets the header itself to "none"."""
+    return any(
+        wanted == NO_COLUMN and key not in kind.meanings and _same(key, header)
+        for key, wanted in options.columns.items()
+    )
+
+
 def _with_lesser(located: Located, kind: TableKind) -> Located:
     options = located.options
     lesser = [column for column in located.columns if column.meaning in kind.lesser]
     taken = {column.index for column in located.columns if column.rank > LOOSE}
     for index, text in enumerate(located.headers):
-        if not text or index in taken:
+        if not text or index in taken or is_ignored(text, kind, options):
             continue
         header = parse_header(text)
         unit = header.unit or next(iter(located.units[index:]), None)
@@ -212,7 +226,7 @@ def _read_row(
             and (unit is None or unit in allowed or meaning in options.units)
             and (level := rank(kind.name, meaning, header)) is not None
         }
-        if ranks:
+        if ranks and not is_ignored(text, kind, options):
             # Between equals, a header with a unit is a quantity and one without is a label.
             meaning = max(ranks, key=lambda m: (ranks[m], bool(kind.meanings[m]) == bool(unit)))
             if meaning in options.units:

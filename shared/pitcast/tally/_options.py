@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 
 KINDS = (
     "weld",
@@ -24,10 +25,11 @@ BOX_REFERENCES = ("start", "centre")
 class ReadOptions:
     """Overrides for one file. The manifest's keys of the same names fill them.
 
-    `columns` maps a meaning, such as `depth`, to a header, or to `"none"` to ignore it. `units`
-    maps a meaning to its unit. `events` maps an event word to its kind. `wall_mm` is used where the
-    file gives no wall. `box_reference` is the point of a box that its distance gives, `"start"` or
-    `"centre"`. `diameter_mm` is the outside diameter, which sizes and places dents.
+    `columns` maps a meaning, such as `depth`, to a header, or to `"none"` to ignore it; it may map
+    a header to `"none"` too. `units` maps a meaning to its unit. `events` maps an event word to its
+    kind. `wall_mm` is used where the file gives no wall. `box_reference` is the point of a box that
+    its distance gives, `"start"` or `"centre"`. `diameter_mm` is the outside diameter, which sizes
+    and places dents. `inspected` is the day of the run: a repair dated in a later year is a plan.
     """
 
     sheet: str | None = None
@@ -43,3 +45,4 @@ class ReadOptions:
     joint_length_m: float | None = None
     box_reference: str = "start"
     diameter_mm: float | None = None
+    inspected: date | None = None

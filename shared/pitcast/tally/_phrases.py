@@ -4,9 +4,21 @@ import polars as pl
 
 from pitcast.errors import InputError
 from pitcast.tally._options import KINDS
+from pitcast.tally._places import crossing_facts, weld_facts
+from pitcast.tally._repair_words import is_future, repair_facts, repair_word
 from pitcast.tally._sheet import Sheet
 from pitcast.tally._text import folded, looked_up
 from pitcast.tally._vocabulary import pattern, words
+from pitcast.tally._wording import (
+    FLAWS,
+    affirmed,
+    any_of,
+    has,
+    in_clauses,
+    matches,
+    only,
+    unpunctuated,
+)
 from pitcast.text import suggestion
 
 _ORDER = (
@@ -23,19 +35,17 @@ _ORDER = (
     "weld",
     "other",
 )
-# From the least protective. A sleeve of no stated type conflicts with no other, so it comes last.
-REPAIR_GRADES = ("wrap", "unwelded", "welded", "reinforced")
-_REPAIR_STATES = ("reinforced", "recoated", "repaired")
-_FLAWS = ("events.corrosion", "events.dent", "events.crack", "events.damage")
-# The digits of a text all become 0, which leaves the others free to stand for punctuation.
-_COMMA, _SLASH, _COLON = "123"
+_KEY = ("shape", "override", "future")
 
 
-def read_phrases(sheet: Sheet, *texts: pl.Series) -> tuple[pl.DataFrame, list[pl.Series]]:
+def read_phrases(
+    sheet: Sheet, *texts: pl.Series, typed: bool = False
+) -> tuple[pl.DataFrame, list[pl.Series]]:
     """A row of meanings for each distinct phrase, and for each text its cells' rows in that table.
+    With `typed`, the first text is a type column, where codes count however they are spelt.
 
     The patterns cost more to compile than to use, so all the columns go through them together.
-    Phrases that differ only in their digits mean the same.
+    Phrases that differ only in their digits mean the same, unless one names a year to come.
     """
     text = pl.col("text")
     override = pl.lit(None, pl.String)
@@ -44,15 +54,24 @@ def read_phrases(sheet: Sheet, *texts: pl.Series) -> tuple[pl.DataFrame, list[pl
             folded(part).replace_strict(overrides, default=None, return_dtype=pl.String)
             for part in (text, _code(text))
         )
-    distinct = pl.concat([each.unique() if each.count() else each.head(1) for each in texts])
-    cells = (
-        distinct.unique()
-        .to_frame("text")
-        .with_columns(shape=text.str.replace_many(list("123456789"), ["0"] * 9), override=override)
+    shape = text.str.replace_many(list("123456789"), ["0"] * 9)
+    distinct = (
+        (each.unique() if each.count() else each.head(1)).to_frame("text").with_columns(of=at)
+        for at, each in enumerate(texts)
     )
-    shapes = cells.select("shape", "override").unique().with_row_index("at")
-    places = cells.join(shapes, on=["shape", "override"], nulls_equal=True).select("text", "at")
-    return _meanings(shapes), [looked_up(each, places)["at"] for each in texts]
+    cells = pl.concat(distinct).with_columns(
+        shape=pl.when(pl.col("of") < int(typed))
+        .then(shape)
+        .otherwise(shape.str.replace_all(words("events.codes"), "name")),
+        override=override,
+        future=is_future(text, sheet.options.inspected),
+    )
+    shapes = cells.select(_KEY).unique().with_row_index("at")
+    places = cells.join(shapes, on=_KEY, nulls_equal=True)
+    return _meanings(shapes), [
+        looked_up(each, places.filter(of=at).select("text", "at"))["at"]
+        for at, each in enumerate(texts)
+    ]
 
 
 def _code(text: pl.Expr) -> pl.Expr:
@@ -60,64 +79,59 @@ def _code(text: pl.Expr) -> pl.Expr:
     return text.str.replace(r"(?s)\s/.*|[;(].*", "")
 
 
-def _has(text: str, *keys: str) -> pl.Expr:
-    return pl.col(text).str.contains("|".join(map(words, keys))).fill_null(False)
-
-
-def _only(text: str, *known: str) -> pl.Expr:
-    """Whether the text holds nothing but numbers and what the patterns match."""
-    rest = pl.col(text).str.replace_all("|".join([r"\b[^ ?]*[0-9][^ ?]*\b", *known]), "")
-    return ~rest.str.contains(r"[^ ]").fill_null(True)
-
-
-def _any(*keys: str) -> str:
-    return "(?:" + "|".join(map(pattern, keys)) + ")"
-
-
 def _meanings(shapes: pl.DataFrame) -> pl.DataFrame:
     shape, override, count = pl.col("shape"), pl.col("override"), shapes.height
     both = pl.concat([shapes.select(text=_code(shape)), shapes.select(text=shape)])
-    both = _with_kind(both.select(text=_affirmed(both["text"])))
+    clauses = both.select(in_clauses(pl.col("text"))).to_series()
+    kept = affirmed(clauses)
+    both = _with_kind(kept.to_frame("text").select(unpunctuated(pl.col("text"))))
     code, whole = both.head(count), both.tail(count)
     known = shapes.with_columns(
         whole=folded(shape),
         code=folded(_code(shape)),
+        clauses=clauses.tail(count),
         affirmed=whole["text"],
+        affirmed_code=code["text"],
         kind=override.fill_null(code["kind"].fill_null(whole["kind"])),
         placed=whole["placed"] & override.is_null(),
         overridden=override.is_not_null(),
     )
     known = known.with_columns(
-        doubted=_has("whole", "notes.doubt") | pl.col("whole").str.contains(r"\?").fill_null(False),
-        repair_word=pl.coalesce(
-            pl.when(_has("whole", f"notes.{state}")).then(pl.lit(state)) for state in _REPAIR_STATES
-        ),
+        doubted=has("whole", "notes.doubt") | matches(pl.col("whole"), r"\?") | pl.col("future"),
+        repair_word=repair_word(),
     )
-    facts = _flaws(whole) | _places(known) | _repairs()
+    facts = _flaws(whole) | _origin() | weld_facts(kept.tail(count))
     return known.select(
         "kind",
         "placed",
         "overridden",
         "repair_word",
+        "future",
         blank=shape.is_null(),
         doubted=pl.col("doubted") & override.ne_missing("repair"),
-        plainly_made=_has("code", "events.manufacturing")
-        & _only("code", words("events.manufacturing"), words("notes.beside_manufacturing"))
-        & ~pl.col("doubted"),
-        cluster=_has("code", "events.cluster"),
-        pipe=_has("affirmed", "events.pipe") & _only("affirmed", words("events.pipe")),
-        landmark=_has("affirmed", "events.landmark"),
-        generic=_has("whole", "events.generic") & _only("whole", words("events.generic")),
-        edge=pl.when(_has("affirmed", "notes.start"))
+        cluster=has("code", "events.cluster"),
+        pipe=has("affirmed", "events.pipe") & only("affirmed", words("events.pipe")),
+        landmark=has("affirmed", "events.landmark"),
+        own_wall=has("affirmed", "events.own_wall"),
+        oval=has("whole", "events.oval"),
+        generic=has("whole", "events.generic") & only("whole", words("events.generic")),
+        edge=pl.when(has("affirmed", "notes.start"))
         .then(pl.lit("start"))
-        .when(_has("affirmed", "notes.end"))
+        .when(has("affirmed", "notes.end"))
         .then(pl.lit("end")),
-        surface=pl.when(_has("affirmed", "notes.external"))
-        .then(pl.lit("external"))
-        .when(_has("affirmed", "notes.internal"))
-        .then(pl.lit("internal")),
+        # No repair from outside stops internal corrosion, so it wins where both are named.
+        surface=pl.when(has("affirmed", "notes.internal"))
+        .then(pl.lit("internal"))
+        .when(has("affirmed", "notes.external"))
+        .then(pl.lit("external")),
         **facts,
+        **crossing_facts(),
+        **repair_facts(),
     )
+
+
+def _settled(said: pl.Expr, *kinds: str) -> pl.Expr:
+    return pl.when("overridden").then(pl.col("override").is_in(list(kinds))).otherwise(said)
 
 
 def _flaws(found: pl.DataFrame) -> dict[str, pl.Expr]:
@@ -126,98 +140,57 @@ def _flaws(found: pl.DataFrame) -> dict[str, pl.Expr]:
     def named(kind: str) -> pl.Expr:
         return pl.lit(found[kind].is_not_null())
 
-    def settled(said: pl.Expr, *kinds: str) -> pl.Expr:
-        return pl.when("overridden").then(pl.col("override").is_in(list(kinds))).otherwise(said)
-
     text = pl.col("affirmed")
     # "Mill" alone is an origin or a place, and "mill anomaly" is a flaw.
     origin = words("events.origin")
-    flaw = text.str.contains(rf"{origin} (?:[^ ]+ )?{words('events.flaw')}") | (
-        text.str.replace_all(origin, "").str.contains(words("events.manufacturing"))
+    flaw = matches(text, rf"{origin} (?:[^ ]+ )?{words('events.flaw')}") | matches(
+        text.str.replace_all(origin, ""), words("events.manufacturing")
     )
-    loss = text.str.replace_all(r"\bnon [^ ]+", "").str.contains(words("events.corrosion"))
+    loss = matches(text.str.replace_all(r"\bnon [^ ]+", ""), words("events.corrosion"))
+    harm = matches(text.str.replace_all(words("events.wear"), ""), words("events.harm"))
+    marked = pl.col("clauses").str.replace_all(
+        rf"\b(?:{any_of('notes.external', 'notes.internal')} )?{any_of(*FLAWS)}\b", "FLAW"
+    )
     return {
-        "says_loss": settled(loss.fill_null(False), "corrosion"),
-        "says_dent": settled(named("dent"), "dent"),
-        "says_crack": settled(named("crack") | named("damage"), "crack", "damage"),
-        "says_flaw": settled(flaw.fill_null(False), "manufacturing"),
-        "says_weld_anomaly": settled(named("weld_anomaly"), "weld_anomaly"),
-        "says_weld_flaw": settled(_has("affirmed", "events.weld_flaw")),
-        "says_buckle": settled(_has("affirmed", "events.buckle")),
-        "suspect": settled(_has("affirmed", "events.flaw", "events.suspect")),
+        "says_loss": _settled(loss, "corrosion"),
+        "says_dent": _settled(named("dent"), "dent"),
+        "says_crack": _settled(named("crack") | named("damage"), "crack", "damage"),
+        "says_flaw": _settled(flaw, "manufacturing"),
+        "says_weld_anomaly": _settled(named("weld_anomaly"), "weld_anomaly"),
+        "says_weld_flaw": _settled(has("affirmed", "events.weld_flaw")),
+        "says_buckle": _settled(has("affirmed", "events.buckle")),
+        "says_grave": _settled(has("affirmed", "events.grave")),
+        "harm": _settled(harm),
+        "suspect": _settled(has("affirmed", "events.flaw", "events.suspect")),
+        "has_more": _settled(_has_more()),
+        "history": matches(marked, f"^{pattern('notes.history')}$") & ~pl.col("future"),
     }
 
 
-def _places(known: pl.DataFrame) -> dict[str, pl.Expr]:
-    """The welds and crossings that the text names, without those it only lies near."""
-    away = rf"{words('notes.elsewhere')} (?:{pattern('notes.between')} )*"
-    # The longer names go first, so that a "weld" that is left is of no stated kind.
-    text = pl.col("text")
-    for name in ("seam", "girth", "weld"):
-        text = text.str.replace_all(words(f"welds.{name}"), name.upper())
-    brackets = pl.col("shape").str.extract(r"\(([^()]*)\)[^(]*$")
-    both = pl.concat([known.select(text="affirmed"), known.select(text=folded(brackets))])
-    named = both.select(text.str.replace_all(rf"{away}(?:SEAM|GIRTH|WELD)", " ")).to_series()
-    flaw = _any(*_FLAWS, "events.manufacturing", "events.flaw")
-    marked = named.head(known.height).str.replace_all(rf"\b{flaw}\b", "FLAW")
-    on = rf"{words('welds.on')} (?:(?:an?|the) )?(?:(?:SEAM|GIRTH|WELD) (?:and|or|и) )?"
-    after = f"(?:FLAW|{words('welds.affected')})"
-    places = {}
-    for column, name in (("on_seam", "SEAM"), ("on_girth_weld", "GIRTH"), ("on_weld", "WELD")):
-        # "GW 120" after a flaw only says which joint it is in.
-        beside = rf"{name} (?:[^ 0]+ )?{after}|FLAW (?:of )?(?:the )?{name}(?:$| [^0])|^{name}$"
-        places[column] = pl.lit(
-            (
-                marked.str.contains(f"{on}{name}|{beside}") | (named.tail(known.height) == name)
-            ).fill_null(False)
-        )
-    places["on_seam"] |= _has("affirmed", "notes.on_seam")
-    places["on_girth_weld"] |= _has("affirmed", "notes.on_girth_weld")
-    crossing, other = words("crossings.word"), words("crossings.other")
-    weld = _any("welds.seam", "welds.girth", "welds.weld")
-    rest = pl.col("whole").str.replace_all(
-        rf"{away}(?:[^ ]+ ){{0,2}}(?:{crossing}|{words('crossings.foreign')}(?: {crossing})?)"
-        rf"|{other} {crossing}|{crossing} (?:(?:an?|the) )?{weld}\b",
-        "",
-    )
-    return places | {
-        "crossing": rest.str.contains(crossing).fill_null(False),
-        "foreign_line": rest.str.contains(words("crossings.foreign")).fill_null(False),
-        "names_pipeline": rest.str.contains(words("crossings.pipeline")).fill_null(False),
-        "names_obstacle": _has("whole", "crossings.other"),
-    }
-
-
-def _repairs() -> dict[str, pl.Expr]:
-    """`plain` text holds nothing that might undo a repair; `done` text says that it was made."""
-    flaw = _any(*_FLAWS, "events.buckle", "events.weld_anomaly", "events.manufacturing")
-    states = [f"notes.{state}" for state in _REPAIR_STATES]
-    # Where two entries start alike, the longer must come first.
+def _has_more() -> pl.Expr:
+    """Whether "dent with", or a comment that opens with "with", goes on in unknown words."""
+    lead = rf"(?:^|{words('events.dent')} (?:[^ ]+ ){{0,3}}?){words('notes.having')} (.*)"
+    rest = pl.col("affirmed").str.extract_groups(lead).struct[-1]
     keys = (
-        *("covers", "beside_repair", *_REPAIR_STATES, "done", "earlier", "under"),
-        *("start", "end", "welded", "unwelded", "wrap"),
+        *(*FLAWS, "events.manufacturing", "events.oval", "notes.beside_dent"),
+        *("welds.seam", "welds.girth", "welds.weld", "notes.reinforced", "notes.done"),
     )
-    plain = _only(
-        "whole",
-        rf"\b{flaw}(?: {pattern('notes.joiner')} {flaw})*\b",
-        rf"\b{_any(*(f'notes.{key}' for key in keys))}\b",
-    )
-    # In "existing corrosion, sleeve", it is not the sleeve that exists.
-    rest = pl.col("whole").str.replace_all(rf"{words('notes.earlier')} (?:{flaw}|dig)\b", "")
-    done = rest.str.contains(rf"\b{_any('notes.done', 'notes.earlier')}\b").fill_null(False)
-    under = pl.col("repair_word").is_not_null() & _has("whole", "notes.under")
-    leads = rf"^(?:[^ ]+ ){{0,2}}{_any(*states)} (?:[^ ]+ ){{0,2}}{words('notes.covers')}"
+    # "Anomaly" is known only as part of a name such as "mill anomaly".
+    made = rf"{words('events.origin')} {words('events.flaw')}"
+    return rest.is_not_null() & ~only(rest, made, rf"\b{any_of(*keys)}\b")
+
+
+def _origin() -> dict[str, pl.Expr]:
+    """A manufacturing origin stops growth, so it must be `plainly_made` and not `hedged`."""
+    made = (words("events.manufacturing"), words("notes.beside_manufacturing"))
+    caused = pl.col("affirmed").str.replace_all(rf"\bnon [^ ]+|{words('events.loss')}", "")
     return {
-        "plain": plain | pl.col("override").eq_missing("repair"),
-        "done": done | under,
-        "covers": _has("whole", "notes.covers", "notes.reason"),
-        "is_cover": pl.col("whole").str.contains(leads).fill_null(False) & plain,
-        "planned": _has("whole", "notes.planned"),
-        "needless": pl.col("whole").str.contains(f"^{pattern('notes.needless')}$").fill_null(False),
-        "grade": pl.coalesce(
-            pl.when(_has("whole", f"notes.{grade}")).then(pl.lit(at, pl.Int8))
-            for at, grade in enumerate(REPAIR_GRADES)
-        ),
+        "plainly_made": has("code", "events.manufacturing")
+        & only("code", *made)
+        & ~pl.col("doubted"),
+        "only_made": only("affirmed_code", *made),
+        "hedged": has("affirmed", "notes.hedge") | matches(pl.col("whole"), r"\?"),
+        "corrodes": _settled(matches(caused, words("events.corrosion")), "corrosion"),
     }
 
 
@@ -232,40 +205,6 @@ def _overrides(sheet: Sheet) -> dict[str, str]:
     given = pl.DataFrame({"word": list(sheet.options.events)}, schema={"word": pl.String})
     keys = given.select(folded(pl.col("word")))["word"]
     return dict(zip(keys, sheet.options.events.values(), strict=True))
-
-
-def _affirmed(raw: pl.Series) -> pl.Series:
-    """The text without what it denies or places elsewhere, as in "not on seam" or "near dent", and
-    without words that only look like flaws, as in "valve pit"."""
-    clauses = (
-        pl.col("text")
-        .str.replace_all(r"(\pL{2})/(\pL{2})", f"$1 {_SLASH} $2")
-        .str.replace_all(r"[,;&+]|\. ", f" {_COMMA} ")
-        .str.replace_all("[:=]", f" {_COLON} ")
-    )
-    text = (
-        raw.to_frame("text")
-        .select(folded(clauses))
-        .to_series()
-        .str.replace_all(words("notes.innocent"), "fixture")
-        .str.replace_all(words("events.corrosion_crack"), "crack")
-    )
-    # This pattern is the dearest to compile, and most tallies deny nothing.
-    if text.str.contains(rf"\b(?:non|{_any('notes.elsewhere', 'notes.absent')})\b").any():
-        notes = (f"notes.{key}" for key in ("on_girth_weld", "on_seam", "external", "internal"))
-        flaws = ("events.weld_anomaly", "events.manufacturing", *_FLAWS, "events.flaw")
-        thing = _any(*flaws, "events.weld_flaw", "events.suspect", *notes) + r"\b"
-        one = rf"(?:{pattern('notes.between')} )*{thing}"
-        either = f"(?:{_SLASH}|{pattern('notes.or')})"
-        more = rf"(?:(?: {_COMMA} {thing})*(?: {_COMMA})? {either} {one})*"
-        absent = rf"(?:(?:{_COLON} )?{pattern('notes.absent')}|{_COLON} no)(?: {_COMMA}|$)"
-        for denial in (
-            rf"{words('notes.elsewhere')} {one}{more}",
-            rf"\b(?:{thing} {either} )*{thing} {absent}",
-            rf"\bnon {_any('events.manufacturing', 'events.dent', 'events.crack')}\b",
-        ):
-            text = text.str.replace_all(denial, "")
-    return text.str.replace_all(rf"[ {_COMMA}{_SLASH}{_COLON}]+", " ").str.strip_chars()
 
 
 def _with_kind(texts: pl.DataFrame) -> pl.DataFrame:

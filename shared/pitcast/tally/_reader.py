@@ -4,7 +4,7 @@ import polars as pl
 
 from pitcast.errors import InputError
 from pitcast.inputs import Readable, as_input
-from pitcast.tally import _context, _dents, _depth, _joints, _lesser, _measures, _spans
+from pitcast.tally import _context, _dents, _depth, _joints, _lesser, _measures, _others, _spans
 from pitcast.tally._columns import DISTANCE_M, SIZE_MM, TALLY
 from pitcast.tally._events import read_events
 from pitcast.tally._locate import Column, locate
@@ -14,7 +14,7 @@ from pitcast.tally._tally import Tally
 from pitcast.tally._text import folded
 from pitcast.tally._unassessed import is_anomaly, set_aside_unassessed
 from pitcast.tally._vocabulary import words
-from pitcast.text import suggestion
+from pitcast.text import rows_named, suggestion
 
 _PIPE = ("smys_mpa", "smts_mpa", "maop_mpa", "diameter_mm")
 _COLUMNS = (
@@ -24,6 +24,8 @@ _COLUMNS = (
     *("repair_kind", "is_dent", "has_crack", "dent_depth_pct", "at_crossing", *_lesser.COLUMNS),
 )
 _LONGEST_NAME_WORDS = 8
+# Walls that differ by less than this differ by their rounding.
+_SAME_WALL = 0.99
 # Several cells, a number among them, that a wrong delimiter has left in one.
 _UNSPLIT = r"^(?:[^;|\t]*[;|\t]){3}|^(?:[^,]*,){3}"
 _HAS_NUMBER = r"(?:^|[;|,\t])\s*\d+(?:\.\d+)?\s*(?:$|[;|,\t])"
@@ -47,11 +49,12 @@ def read_tally(
     coded = located.layout.get("wall_rows")
     headers = [header.lower() for header in located.headers]
     code_index: tuple[int, ...] = (headers.index(coded["column"].lower()),) if coded else ()
-    sheet = Sheet(located, also=code_index)
+    sheet = Sheet(located, also=code_index, others=_others.searched_columns(located))
     # Lets go of the file's bytes.
     located = sheet.located
     depth_columns = _depth.depth_columns(sheet, SIZE_MM)
-    rows = _measures.with_diameter(sheet, _identified(sheet, depth_columns))
+    rows = _others.with_mentions(sheet, _identified(sheet, depth_columns))
+    rows = _measures.with_diameter(sheet, rows)
     rows = _dents.with_dent_depth(sheet, rows, depth_columns)
     unrecognised = _unrecognised(sheet, rows)
     assumed = pl.when("has_depth").then(pl.lit("corrosion")).otherwise(pl.lit("other"))
@@ -72,7 +75,7 @@ def read_tally(
     rows = _in_order(rows.drop("joint_length_m"), order.filter(~rows["is_text"].gather(order)))
     rows = _context.without_listed_clusters(sheet, rows.with_columns(is_anomaly=is_anomaly()))
     rows, repairs = _spans.with_repairs(sheet, _context.with_boxes(sheet, rows))
-    rows = _context.with_dents(_spans.with_crossings(rows))
+    rows = _context.with_dents(sheet, _spans.with_crossings(rows))
     rows = _context.with_unnamed_welds(sheet, rows, welds)
     set_aside_unassessed(sheet, rows)
     return _finished(sheet, rows, welds, repairs, unrecognised)
@@ -93,6 +96,7 @@ def _finished(
     repairs: pl.DataFrame,
     unrecognised: dict[str, int],
 ) -> Tally:
+    pipe = _pipe(sheet, rows)
     problems = sheet.problems()
     reasons = problems.select("source_row", problem="reason", problem_code="code")
     problem = (
@@ -100,15 +104,32 @@ def _finished(
         .join(reasons, on="source_row", how="left", maintain_order="left")
         .drop("source_row")
     )
-    pipe = rows.select("source_row", "distance_m", "wall_mm", "smys_mpa", "smts_mpa").filter(
-        rows["is_pipe"] & rows["distance_m"].is_not_null()
-    )
     made = rows["source_row"].filter(rows["loss"] & rows["made"] & ~rows["kind"].is_in(METAL_LOSS))
     rows = rows.with_columns(*problem, is_dent="says_dent").select(_COLUMNS)
     counts = dict(rows["kind"].value_counts().sort("kind").rows())
     reading = sheet.describe(rows.height) | {"counts": counts, "unrecognised_events": unrecognised}
     set_aside = problems.drop("code")
     return Tally(rows, welds, set_aside, reading, sheet.label, pipe, repairs, tuple(made))
+
+
+def _pipe(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
+    """A valve or a bend holds the line's pressure too, so its wall counts where it is thinner."""
+    counts = rows["is_pipe"]
+    if not counts.all():
+        wall_mm = pl.col("wall_mm")
+        around_mm = pl.when("is_pipe").then(wall_mm).forward_fill().backward_fill()
+        around_mm = around_mm.fill_null(sheet.options.wall_mm or wall_mm.max())
+        thinner = rows.select((wall_mm < _SAME_WALL * around_mm).fill_null(False)).to_series()
+        thinner &= ~counts & rows["states_wall"]
+        counts |= thinner & ~rows["own_wall"]
+        if len(aside := rows["source_row"].filter(thinner & rows["own_wall"])):
+            sheet.notes.append(
+                "The thinner wall of a branch, casing or repair is not taken as the line's "
+                f"({rows_named(aside)})."
+            )
+    return rows.select("source_row", "distance_m", "wall_mm", "smys_mpa", "smts_mpa").filter(
+        counts & rows["distance_m"].is_not_null()
+    )
 
 
 def _along_line(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame, pl.Series]:
@@ -123,6 +144,7 @@ def _along_line(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Data
         "joint_length_m",
         "may_start_joint",
         "is_fitting",
+        "own_wall",
         *sparse,
     )
     narrow = (
@@ -131,10 +153,14 @@ def _along_line(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Data
         .sort("distance_m", pl.col("kind") != "weld", nulls_last=True, maintain_order=True)
     )
     placed, welds = _joints.with_joints(sheet, narrow.head(narrow["distance_m"].count()))
-    placed = placed.with_columns(_joints.inherited(name).alias(name) for name in sparse)
+    inherited = {name: _joints.inherited(name) for name in sparse}
+    if "wall_mm" in sparse:
+        inherited["wall_mm"] = _joints.thinned(placed, inherited["wall_mm"], sheet.options.wall_mm)
+    placed = placed.with_columns(**inherited)
     filled = pl.concat([placed, narrow.slice(placed.height)], how="diagonal").select(
         "joint", "offset_m", *sparse
     )
+    rows = rows.with_columns(states_wall=pl.col("wall_mm").is_not_null())
     return rows.with_columns(filled[narrow["at"].arg_sort()]), welds, narrow["at"]
 
 

@@ -17,9 +17,14 @@ from pitcast.text import listed, rows_named
 
 
 class Sheet:
-    """Cells are trimmed, and words for nothing are null. Blank rows are left out."""
+    """Cells are trimmed, and words for nothing are null. Blank rows are left out.
 
-    def __init__(self, located: Located, also: tuple[int, ...] = ()) -> None:
+    `others` holds further columns as they stand, beside the same rows.
+    """
+
+    def __init__(
+        self, located: Located, also: tuple[int, ...] = (), others: tuple[int, ...] = ()
+    ) -> None:
         self.located = located.without_cells()
         self.label = located.grid.label
         self.options = located.options
@@ -39,17 +44,19 @@ class Sheet:
         known = (column.index for column in (*located.columns, *located.lesser))
         wanted = sorted({0, *also, *spare, *known})
         try:
-            cells = located.grid.load(wanted)
+            cells = located.grid.load(sorted({*wanted, *others}))
         except pl.exceptions.PolarsError as error:
             raise InputError(f"{self.label}: is damaged. Save it again as xlsx or CSV.") from error
-        text = pl.exclude("source_row")
-        self.cells = (
+        text = pl.col([f"c{index}" for index in wanted])
+        cells = (
             cells.with_row_index("source_row", offset=1)
             .cast({"source_row": pl.Int64})
             .slice(located.first_row - 1)
             .with_columns(text.str.strip_chars(" \t\n\r\u00a0\u202f\u200b\ufeff"))
             .filter(pl.any_horizontal(text != ""))
         )
+        self.cells = cells.select("source_row", text)
+        self.others = {index: cells[f"c{index}"] for index in others}
         self.rows = self.cells["source_row"]
         if self.rows.is_empty():
             raise InputError(
@@ -73,6 +80,7 @@ class Sheet:
     def release_cells(self) -> None:
         """Free the text of a large file once its values are read."""
         self.cells, self._texts, self._nothing = self.cells.clear(), {}, {}
+        self.others = {}
 
     def candidates(self, meaning: str) -> list[Column]:
         """The columns that best fit a meaning. An empty one yields to one with values."""

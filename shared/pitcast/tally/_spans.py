@@ -17,6 +17,10 @@ from pitcast.text import rows_named
 # Longer than two joints, a "sleeve" is more likely a casing or a lost end row.
 _LONGEST_SLEEVE_M = 25.0
 _CROSSING_REACH_M = 3.0
+# A shorter length on a start or an end row is that of the edge itself, such as a fillet weld.
+_LONGEST_EDGE_MM = 100.0
+# A stated length or width may fall this far short of the span or of the circumference.
+_NEARLY_ALL = 0.9
 # Distances are rounded to the micrometre, and repairs are laid to the millimetre.
 _ROUNDING_M = 1.5e-6
 _TOUCHING_M = 1e-3 + _ROUNDING_M
@@ -27,6 +31,7 @@ def with_repairs(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Dat
     """The rows with `repair` and `repair_kind`, and the spans that count."""
     repairs = REPAIRS.to_frame()
     if rows["mark"].count():
+        rows = _without_patches(sheet, rows)
         spans = _repair_spans(sheet, rows)
         rows = _under_repairs(sheet, rows, spans)
         repairs = pl.concat(
@@ -50,7 +55,7 @@ def with_crossings(rows: pl.DataFrame) -> pl.DataFrame:
     if not rows["at_crossing"].any():
         return rows
     marks = rows.filter("at_crossing", ~pl.col("is_anomaly"), pl.col("distance_m").is_not_null())
-    starts, ends = _pairs(marks)
+    starts, ends = max(_pairs(marks), _pairs(marks, "end"), key=lambda pairs: len(pairs[0]))
     spans = pl.concat(
         [
             marks.select("start_m", "end_m"),
@@ -67,40 +72,97 @@ def with_crossings(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(pl.col("at_crossing") | _meets(rows, wide))
 
 
-def _pairs(marks: pl.DataFrame) -> tuple[list[int], list[int]]:
-    """The places of each start that the next mark ends, and of those ends."""
+def _without_patches(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
+    """A repair with a width counts only if that goes all round the pipe."""
+    round_mm = (rows["pipe_mm"] * np.pi * _NEARLY_ALL).fill_null(np.inf)
+    narrow = rows["mark"].is_not_null() & (rows["width_mm"] > 0) & (rows["width_mm"] < round_mm)
+    narrow = narrow.fill_null(False)
+    sheet.warn_rows(
+        narrow,
+        "A repair whose width is not shown to go all round the pipe is not counted",
+        rows["source_row"],
+    )
+    return rows.with_columns(pl.when(~narrow).then(pl.col("mark", "repair")))
+
+
+def _pairs(marks: pl.DataFrame, opening: str = "start") -> tuple[list[int], list[int]]:
+    """The places of each `opening` edge that the next mark closes, and of those that close them."""
     starts, ends, opened = [], [], None
-    edges = marks.select("distance_m", "edge").with_row_index().drop_nulls().rows()
-    for _, together in groupby(edges, key=lambda edge: edge[1]):
+    edges = marks.select("distance_m", pl.col("edge") == opening).with_row_index().drop_nulls()
+    for _, together in groupby(edges.rows(), key=lambda edge: edge[1]):
         # Where one repair ends and the next starts, the order of the two rows means nothing.
-        first = "start" if opened is None else "end"
-        for at, _, edge in sorted(together, key=lambda each: each[2] != first):
-            if edge == "end" and opened is not None:
+        open_first = opened is None
+        for at, _, opens in sorted(together, key=lambda each: each[2] != open_first):
+            if not opens and opened is not None:
                 starts.append(opened)
                 ends.append(at)
-            opened = at if edge == "start" else None
+            opened = at if opens else None
     return starts, ends
 
 
+def _is_mirrored(marks: pl.DataFrame) -> bool:
+    """Whether the edges pair better from end to start, as in a run that was turned round. Each
+    start would then pair with the next repair's end, over bare pipe."""
+    distance_m = marks["distance_m"].to_numpy()
+    forward, back = (
+        distance_m[ends] - distance_m[starts]
+        for starts, ends in (_pairs(marks), _pairs(marks, "end"))
+    )
+    if not len(forward) or len(back) != len(forward):
+        return len(back) > len(forward) > 0
+    return bool(0 < np.median(back) < np.median(forward))
+
+
+def _count_within(spans: pl.DataFrame, at_m: np.ndarray) -> np.ndarray:
+    before = np.searchsorted(at_m, spans["start_m"].to_numpy(), "right")
+    return np.asarray(np.searchsorted(at_m, spans["end_m"].to_numpy()) - before)
+
+
+def _paired(sheet: Sheet, marks: pl.DataFrame, unproven_m: np.ndarray) -> pl.DataFrame:
+    """Each start with the `end_row` that closes it. `unproven_m` are edges that do not count."""
+    starts, ends = (marks[pl.Series(at, dtype=pl.UInt32)] for at in _pairs(marks))
+    pairs = starts.with_columns(
+        grade=pl.min_horizontal("grade", ends["grade"]),
+        start_m="distance_m",
+        end_m=ends["distance_m"],
+        end_row=ends["source_row"],
+    )
+    span_mm = (pairs["end_m"] - pairs["start_m"]) * 1e3
+    short = (
+        each["length_mm"].is_between(_LONGEST_EDGE_MM, span_mm * _NEARLY_ALL).fill_null(False)
+        for each in (starts, ends)
+    )
+    # One row within a pair may be the repair's middle, but two are repairs of their own.
+    whole_m = marks["distance_m"].filter(marks["edge"].is_null()).to_numpy()
+    broken = (_count_within(pairs, unproven_m) > 0) | (_count_within(pairs, whole_m) > 1)
+    doubted = pl.select(pl.any_horizontal(*short, pl.Series(broken), _is_mirrored(marks)))
+    sheet.warn_rows(
+        doubted.to_series(),
+        "A start and an end may belong to two repairs, by their lengths or their order, so no "
+        "defect is counted as under them",
+        pairs["source_row"],
+    )
+    return pairs.with_columns(counts=~doubted.to_series())
+
+
 def _repair_spans(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
-    marks = rows.filter(
-        pl.col("mark").is_in(["reinforced", "recoated"]), pl.col("distance_m").is_not_null()
+    named = rows.filter(
+        pl.col("kind") == "repair", pl.col("distance_m").is_not_null()
     ).with_columns(marker=pl.col("event").str.contains("(?i)" + pattern("notes.marker")))
+    marks = named.filter(pl.col("mark").is_in(["reinforced", "recoated"]))
+    unproven_m = named.filter(
+        "unsure_repair", ~pl.col("marker"), pl.col("mark").is_null(), pl.col("edge").is_not_null()
+    )["distance_m"].to_numpy()
     columns = ("source_row", "mark", "grade", "start_m", "end_m")
     found = [marks.filter(pl.col("edge").is_null(), pl.col("length_mm") > 0).select(columns)]
     paired = []
     # Marks pair up among their own kind: a recoat may enclose a sleeve, and markers may enclose
     # both.
     for group in marks.partition_by("mark", "marker"):
-        starts, ends = (group[pl.Series(at, dtype=pl.UInt32)] for at in _pairs(group))
-        paired += [*starts["source_row"], *ends["source_row"]]
-        found.append(
-            starts.with_columns(
-                grade=pl.min_horizontal("grade", ends["grade"]),
-                start_m="distance_m",
-                end_m=ends["distance_m"],
-            ).select(columns)
-        )
+        is_sleeve = group["mark"][0] == "reinforced"
+        pairs = _paired(sheet, group, unproven_m if is_sleeve else unproven_m[:0])
+        paired += [*pairs["source_row"], *pairs["end_row"]]
+        found.append(pairs.filter("counts").select(columns))
     sheet.warn_rows(
         marks["edge"].is_not_null() & ~marks["source_row"].is_in(paired),
         "A repair's start or end has no partner, so no defect is counted as under it",
@@ -199,14 +261,20 @@ def _meets(rows: pl.DataFrame, spans: pl.DataFrame) -> pl.Series:
 def _report(sheet: Sheet, rows: pl.DataFrame) -> None:
     numbers, repair = rows["source_row"], rows["repair"]
     matters = rows["is_anomaly"] | (rows["kind"] == "repair")
-    sheet.warn_rows(
-        matters & rows["unsure_repair"] & repair.is_null(),
-        "A repair is mentioned but not plainly stated, so it is not counted",
-        numbers,
-    )
+    unsure = matters & repair.is_null() & (rows["unsure_repair"] | rows["contradicted"])
+    for cause, what in (
+        (rows["postdated"], "A repair is dated in a year after the inspection"),
+        (rows["contradicted"], "A repair is contradicted by another cell of its row"),
+        (unsure, "A repair is mentioned but not plainly stated"),
+    ):
+        sheet.warn_rows(unsure & cause, f"{what}, so it is not counted", numbers)
+        unsure &= ~cause
     for at, column in enumerate(sheet.used.get("repair", [])):
         sheet.warn_rows(
-            rows["is_anomaly"] & rows["unsure_column"].eq_missing(at) & repair.is_null(),
+            rows["is_anomaly"]
+            & rows["unsure_column"].eq_missing(at)
+            & repair.is_null()
+            & ~rows["contradicted"],
             f"{column.header!r} may hold a recommendation, so it is not counted as a repair. If "
             f'the work is done, set columns = {{ repair = "{column.header}" }}',
             numbers,

@@ -5,7 +5,9 @@ import polars as pl
 
 def folded(text: pl.Expr) -> pl.Expr:
     """Text in the form that the word lists are written for."""
-    spaced = text.str.replace_all(r"([a-z]{2})([A-Z])", "$1 $2").str.to_lowercase()
+    spaced = text.str.replace_all(r"([a-z]{2})([A-Z])", "$1 $2")
+    # A word of two letters, as in "InDent".
+    spaced = spaced.str.replace_all(r"\b(In|On|At|No)([A-Z])", "$1 $2").str.to_lowercase()
     return spaced.str.replace_all("ё", "е").str.replace_all(r"[^\w?]+|_", " ").str.strip_chars()
 
 

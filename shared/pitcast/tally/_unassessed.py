@@ -34,7 +34,7 @@ def set_aside_unassessed(sheet: Sheet, rows: pl.DataFrame) -> None:
     unsized_loss = (pl.col("loss") | pl.col("says_loss")) & no_depth
     # A wrap neither holds a crack nor stops corrosion from within.
     beyond_wrap = pl.col("repair_kind").eq_missing("wrap") & (
-        crack | (unsized_loss & pl.col("surface").eq_missing("internal"))
+        crack | pl.col("says_grave") | (unsized_loss & pl.col("surface").eq_missing("internal"))
     )
     # A crack that a repair's row does not name as covered is in the repair itself.
     in_repair = crack & (kind == "repair")
@@ -88,6 +88,23 @@ def set_aside_unassessed(sheet: Sheet, rows: pl.DataFrame) -> None:
             f"methods do not cover. Have it assessed; if its kind is harmless, set {_OVERRIDE}",
         ),
         (
+            pl.col("has_more") & no_depth,
+            "not_covered",
+            "type",
+            "is a dent with something that is not known. Name it as metal loss, a gouge or a "
+            'crack; if the dent is plain, set events = { "word" = "dent" }',
+        ),
+        *(
+            (
+                pl.col("dent_doubt").eq_missing(meaning),
+                "dent_without_depth",
+                meaning,
+                "has a dent depth that may be percent or a fraction, as 0.2 may be 0.2% or 20%. "
+                f'Set units = {{ {meaning} = "%" }} or units = {{ {meaning} = "fraction" }}',
+            )
+            for meaning in ("dent_depth", "depth")
+        ),
+        (
             dent & no_depth & pl.col("dent_depth_pct").is_null(),
             "dent_without_depth",
             "type",
@@ -106,6 +123,13 @@ def set_aside_unassessed(sheet: Sheet, rows: pl.DataFrame) -> None:
             "unknown_event",
             "type",
             f"has no depth and a type that is not known. If it is harmless, set {_OVERRIDE}",
+        ),
+        (
+            pl.col("says_grave"),
+            "not_covered",
+            "type",
+            "names a leak, bulge, blister or hard spot, which corrosion methods do not cover. "
+            f"Have it assessed. {_MARK}",
         ),
         (
             _is_bare_box() & ~dent & no_depth,
