@@ -75,6 +75,12 @@ def test_a_row_that_cannot_be_assessed_is_named_and_blocks_the_word(row):
     assert "(2)" in found.answer["headline"]
 
 
+def test_an_unknown_type_with_a_depth_is_assessed_and_in_doubt_until_it_is_explained():
+    shallow, deep = (loss(pct, event="Korrosion mit Riss") for pct in (20, 85))
+    assert (judge([shallow]).verdict, judge([deep]).verdict) == ("undetermined", "not_fit")
+    assert judge([shallow], run={"events": {shallow["event"]: "corrosion"}}).verdict == "fit"
+
+
 @pytest.mark.parametrize("good_rows", [0, 3])
 @pytest.mark.parametrize("text", ["5;ML-X;85;300", "5,X,85,300", "X\t5\t85\t300"])
 def test_a_row_that_was_not_split_into_cells_is_refused(text, good_rows):

@@ -115,7 +115,7 @@ class Source:
     )
     columns: Mapping[str, str] | None = key(
         k.table(k.text("Tiefe [%]"), '{ depth = "Tiefe [%]" }'),
-        'The header for a meaning, or "none" to ignore it',
+        'The header for a meaning; or "none" for a meaning or a header, to ignore it',
     )
     units: Mapping[str, str] | None = key(
         k.table(k.text("mm"), '{ length = "mm" }'), "The unit of a meaning"

@@ -28,7 +28,7 @@ VENDOR = (
     c.number("vendor_burst_modified_b31g_mpa", "The same by modified B31G"),
     c.number("vendor_burst_b31g_mpa", "The same by B31G"),
     c.number("vendor_burst_mpa", "The same by a method that the tally does not name"),
-    c.number("vendor_safe_pressure_mpa", "The vendor's safe pressure, if it gives no other"),
+    c.number("vendor_safe_pressure_mpa", "The vendor's safe pressure"),
     c.number("vendor_erf", "The vendor's ERF, at the vendor's pressure"),
 )
 LOSS = Table(

@@ -178,6 +178,11 @@ def _doubts(ingest: Ingest, pipe: Frame) -> Iterator[str]:
         if last.unassessed > len(last.unassessed_rows) and last.unassessed_events:
             rows += ": " + ", ".join(f"{n:,} {e!r}" for e, n in last.unassessed_events.items())
         yield f"{counted(last.unassessed, 'row')} of the tally could not be assessed ({rows})"
+    elif words := last.unrecognised_events:
+        yield (
+            f"the type {listed([repr(word) for word in words])} is not known to be metal loss; say "
+            'what it is with events = { "word" = "corrosion" }'
+        )
     if pipe.is_empty():
         yield "no wall thickness is known, so the pipe itself could not be assessed"
     elif pipe["above_design"].any() and not pipe["fails"].any():
