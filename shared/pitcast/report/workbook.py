@@ -25,14 +25,14 @@ from pitcast.report.page import flattened
 
 _SHEETS = {
     "Digs": DIGS,
-    "Dig defects": DIG_DEFECTS,
-    "Later digs": LATER_DIGS,
-    "Exempt": EXEMPT,
-    "Sections": SECTIONS,
     "Features": FEATURES,
     "Set aside": SET_ASIDE,
     "Thickness": POINTS,
     "Piping": VERDICTS,
+    "Dig defects": DIG_DEFECTS,
+    "Later digs": LATER_DIGS,
+    "Exempt": EXEMPT,
+    "Sections": SECTIONS,
 }
 _EXCEL_ROWS = 1_048_576
 _FEATURE_COLUMNS = (
