@@ -5,6 +5,8 @@ from pathlib import Path
 # Before NumPy and polars are loaded. Threads only compete where tests run side by side, but polars
 # keeps two, so that a result that depends on their order still shows.
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", POLARS_MAX_THREADS="2")
+# As for Pitcast's workers: glibc would give each freed array back, and fault it in again.
+os.environ.update(MALLOC_MMAP_THRESHOLD_="33554432", MALLOC_TRIM_THRESHOLD_="134217728")
 # The tests start many processes, and each would compile the source anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
@@ -12,7 +14,7 @@ import pytest
 from hypothesis import settings
 
 from tests.support.servers import MissingServerError, Postgres, Redis
-from tests.support.services import Service
+from tests.support.warm import WarmService
 
 ROOT = Path(__file__).parent.parent
 
@@ -98,7 +100,7 @@ def broker():
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """One embedded service, for the tests that do not disturb it."""
-    with Service(tmp_path_factory.mktemp("service")) as running:
+    with WarmService(tmp_path_factory.mktemp("service")) as running:
         running.serve("--workers", 1)
         yield running
 

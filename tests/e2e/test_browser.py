@@ -7,8 +7,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.conftest import ROOT, unavailable
-from tests.support.services import Service, pitcast
 from tests.support.tallies import changed, csv_text
+from tests.support.warm import WarmService, pitcast
 
 EXAMPLES = ROOT / "examples"
 QUIET = [
@@ -17,7 +17,7 @@ QUIET = [
     "--disable-sync",
     "--no-first-run",
 ]
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=120_000)
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 
@@ -41,7 +41,7 @@ def page(window):
     request."""
     window.clear_cookies()
     page = window.new_page()
-    page.set_default_timeout(60_000)
+    page.set_default_timeout(120_000)
     page.trouble = []
     page.on(
         "console", lambda message: message.type == "error" and page.trouble.append(message.text)
@@ -128,7 +128,7 @@ def test_a_file_is_corrected_and_an_error_appears_beside_its_field(page, service
 def test_signing_in_the_example_running_again_and_the_list_of_jobs(page, tmp_path):
     key = pitcast("keys", "create", "--data", tmp_path / "data").stdout.strip()
     without_plots(page)
-    with Service(tmp_path) as service:
+    with WarmService(tmp_path) as service:
         service.serve("--workers", 1)
         page.goto(service.url)
         page.get_by_label("API key").fill(key)

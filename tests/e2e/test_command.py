@@ -15,8 +15,9 @@ import pytest
 
 from tests.conftest import ROOT
 from tests.support.servers import free_port, until
-from tests.support.services import PITCAST, clean_environment, family, pitcast
+from tests.support.services import PITCAST, clean_environment, family
 from tests.support.tallies import HEADER, ROWS, changed, csv_text
+from tests.support.warm import pitcast
 
 LINE = ROOT / "examples" / "line" / "line.toml"
 

@@ -14,6 +14,7 @@ from pitcast.manifest.parsing import read_manifest
 from pitcast.simulate import simulate_line
 from tests.conftest import ROOT, unavailable
 from tests.support.services import Deployment, assert_same_files, pitcast
+from tests.support.warm import WarmDeployment
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 KEY = "a-key-for-this-test-alone-0123456789"
@@ -117,7 +118,7 @@ def test_results_do_not_depend_on_shards_or_workers(tmp_path, postgres, broker, 
             .agg((pl.col("index") // shard_rows).n_unique())
         )
         assert shards["index"].max() > 1
-    with Deployment(tmp_path, postgres, broker, PITCAST_SHARD_ROWS=shard_rows) as deployed:
+    with WarmDeployment(tmp_path, postgres, broker, PITCAST_SHARD_ROWS=shard_rows) as deployed:
         deployed.start("worker", "--processes", 3)
         deployed.gateway()
         cut = deployed.run(manifest, tmp_path)

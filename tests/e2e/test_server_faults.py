@@ -16,13 +16,14 @@ from tests.support.disturbing import (
     query,
 )
 from tests.support.servers import Postgres, until
-from tests.support.services import Deployment, Service, kill
+from tests.support.services import kill
 from tests.support.tallies import inline_batch
+from tests.support.warm import WarmDeployment, WarmService
 
 
 @pytest.fixture
 def deployed(tmp_path, postgres, broker):
-    with Deployment(tmp_path, postgres, broker, **SETTINGS) as service:
+    with WarmDeployment(tmp_path, postgres, broker, **SETTINGS) as service:
         service.gateway_process = service.gateway()
         yield service
 
@@ -50,7 +51,7 @@ def test_redis_restarts_empty_with_tasks_queued(deployed, broker, line, undistur
 def test_postgresql_restarts_mid_job(tmp_path, broker, line, undisturbed):
     own, gate = started(Postgres), Gate(tmp_path, "integrity.assess")
     try:
-        with Deployment(tmp_path, own, broker) as service:
+        with WarmDeployment(tmp_path, own, broker) as service:
             service.gateway()
             service.worker(**gate.settings)
             job = service.client.submit(line)
@@ -93,7 +94,7 @@ def test_the_gateway_is_killed_mid_upload(deployed, line, undisturbed):
 
 def test_the_embedded_service_is_killed_and_started_again(tmp_path, line, undisturbed):
     gate = Gate(tmp_path, "growth.bound")
-    with Service(tmp_path, **gate.settings) as service:
+    with WarmService(tmp_path, **gate.settings) as service:
         launcher = service.serve()
         job = service.client.submit(line)
         worker = gate.held()
@@ -111,7 +112,7 @@ def test_the_embedded_service_is_killed_and_started_again(tmp_path, line, undist
 def test_the_disk_is_full(tmp_path, line, undisturbed):
     full = tmp_path / "full"
     full.touch()
-    with Service(tmp_path, FAULT_PAGES=70, FAULT_FULL=full) as service:
+    with WarmService(tmp_path, FAULT_PAGES=70, FAULT_FULL=full) as service:
         service.serve("--workers", 1)
         with pytest.raises(JobFailedError, match="The disk is full") as failure:
             service.run(line)

@@ -8,8 +8,9 @@ from click.testing import CliRunner
 
 from pitcast_cli.main import cli
 from tests.support.batches import small_line
-from tests.support.services import assert_same_files, pitcast
+from tests.support.services import assert_same_files
 from tests.support.tallies import HEADER, PIPELINE, ROWS, changed, csv_text
+from tests.support.warm import pitcast
 from tests.support.watching import imported_and_started
 
 SERVICE_LIBRARIES = {"flask", "celery", "kombu", "sqlalchemy"}

@@ -25,8 +25,9 @@ from tests.support.disturbing import (
     tables_in_process,
 )
 from tests.support.servers import Redis, until
-from tests.support.services import Deployment, kill
+from tests.support.services import kill
 from tests.support.tallies import inline_batch
+from tests.support.warm import WarmDeployment
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("worker-faults")]
 
@@ -36,7 +37,7 @@ def standing(tmp_path_factory, postgres):
     """No test here disturbs the gateway, the broker or the database server, so they share them."""
     broker = started(Redis)
     try:
-        with Deployment(
+        with WarmDeployment(
             tmp_path_factory.mktemp("standing"), postgres, broker, **SETTINGS
         ) as service:
             service.gateway()
@@ -87,7 +88,7 @@ def test_a_slow_task_keeps_its_lease_and_a_worker_told_to_stop_finishes_it(
     deployed, line, undisturbed, tmp_path
 ):
     gate = Gate(tmp_path, "markov.forecast")
-    stopping = deployed.worker(**gate.settings)
+    stopping = deployed.supervised(**gate.settings)
     job = deployed.client.submit(line)
     gate.held()
     deployed.worker()
@@ -148,7 +149,8 @@ def test_a_task_always_crashes_or_hangs(deployed, line, undisturbed, tmp_path, f
         "PITCAST_MAX_ATTEMPTS": 2,
         "PITCAST_TASK_DEADLINE_SECONDS": 4 if fault == "gate" else 100,
     }
-    deployed.worker(FAULT=f"{fault}:markov.forecast", FAULT_GATE=tmp_path, **limits)
+    start = deployed.worker if fault == "raise" else deployed.supervised
+    start(FAULT=f"{fault}:markov.forecast", FAULT_GATE=tmp_path, **limits)
     with pytest.raises(JobFailedError) as failure:
         deployed.run(line)
     job = failure.value.job

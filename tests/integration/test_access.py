@@ -8,8 +8,8 @@ import pytest
 from pitcast import Client
 from pitcast.service.settings import Settings
 from pitcast_gateway.app import create_app
-from tests.support.services import Service, pitcast
 from tests.support.tallies import inline_batch
+from tests.support.warm import WarmService, pitcast
 
 OPEN = {
     "/healthz",
@@ -36,7 +36,7 @@ def bearer(key):
 
 @pytest.fixture(scope="module")
 def locked(tmp_path_factory):
-    with Service(folder := tmp_path_factory.mktemp("locked")) as service:
+    with WarmService(folder := tmp_path_factory.mktemp("locked")) as service:
         service.north, service.south = (new_key(folder, name)[0] for name in ("north", "south"))
         service.serve("--workers", 1)
         with Client(service.url, api_key=service.north) as client:

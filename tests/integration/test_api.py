@@ -11,8 +11,8 @@ import openpyxl
 import polars as pl
 import pytest
 
-from tests.support.services import Service
 from tests.support.tallies import HEADER, PIPELINE, ROWS, csv_text, inline_batch
+from tests.support.warm import WarmService
 
 BATCHES = "/api/v1/batches"
 TALLY = csv_text([HEADER, *ROWS]).encode()
@@ -131,7 +131,7 @@ def test_a_json_manifest_cannot_read_a_file_of_the_server(service, tmp_path):
 
 
 def test_requests_past_the_size_limits(tmp_path):
-    with Service(tmp_path, PITCAST_MAX_UPLOAD_MB=0.2, PITCAST_MAX_JSON_MB=0.05) as small:
+    with WarmService(tmp_path, PITCAST_MAX_UPLOAD_MB=0.2, PITCAST_MAX_JSON_MB=0.05) as small:
         small.serve("--workers", 1)
         assert_problem(small.http.post(BATCHES, json=inline_batch(ROWS * 150)), 413, "0.05 MB")
         assert_problem(
@@ -278,7 +278,7 @@ def test_each_route_of_the_document_has_an_example(service):
 
 @pytest.mark.slow
 def test_schemathesis_finds_no_server_error_and_no_undocumented_response(tmp_path):
-    with Service(tmp_path, PITCAST_MAX_UNFINISHED_JOBS=5) as fuzzed:
+    with WarmService(tmp_path, PITCAST_MAX_UNFINISHED_JOBS=5) as fuzzed:
         fuzzed.serve("--workers", 1)
         job, spare = (fuzzed.client.wait(fuzzed.client.submit(inline_batch())) for _ in range(2))
         # With real ids, the generated requests get past the first lookup.

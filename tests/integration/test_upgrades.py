@@ -16,9 +16,9 @@ from pitcast.service.store import batches, chunks, jobs, tasks
 from pitcast.service.store.database import SCHEMA_REVISION
 from pitcast.service.store.models import AnalysisRun, Chunk, Job, Task
 from pitcast_workers.job_store import output_of
-from tests.support.services import Service
 from tests.support.stored_database import KEY, STORED, contents
 from tests.support.tallies import inline_batch
+from tests.support.warm import WarmService
 
 SETTINGS = Settings()
 
@@ -105,7 +105,7 @@ def test_a_stored_database_of_each_schema_opens_whole(tmp_path, revision):
     (tmp_path / "data" / "pitcast.db").write_bytes(
         lzma.decompress((STORED / f"{revision}.db.xz").read_bytes())
     )
-    with Service(tmp_path) as service, Client(service.url, api_key=KEY) as client:
+    with WarmService(tmp_path) as service, Client(service.url, api_key=KEY) as client:
         service.serve("--workers", 1)
         assert contents(client, expected["job"]) == expected["contents"]
         assert {"report.html", "results.xlsx"} <= {

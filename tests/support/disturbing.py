@@ -33,7 +33,8 @@ class Gate:
 def line_with_digs(folder, defects=SMALL_LINE_DEFECTS):
     """At the simulator's own pressure, so short a line would have none."""
     manifest = simulate_line(defects=defects).write(folder)
-    manifest.write_text(manifest.read_text().replace('"8 MPa"', '"9.5 MPa"'))
+    text = manifest.read_text().replace('"8 MPa"', '"9.5 MPa"')
+    manifest.write_text(f"{text}\n[options]\nhorizon_years = 10\n")
     return manifest
 
 
