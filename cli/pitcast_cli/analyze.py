@@ -1,6 +1,8 @@
 """`pitcast analyze`: from files to results in one command."""
 
+import atexit
 import contextlib
+import gc
 import os
 import tempfile
 import traceback
@@ -72,6 +74,9 @@ def analyze(
 def _in_process(document: Mapping[str, Any], folder: Path, out: Path) -> None:
     # Idle BLAS threads would spin beside the tasks. It counts only before NumPy is loaded.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage. Searching them takes a tenth of a small job.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     from pitcast.catalog import GRAPH
     from pitcast.manifest.batch import gathered
     from pitcast.result import attempt
