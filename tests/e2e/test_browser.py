@@ -104,6 +104,30 @@ def test_from_upload_to_the_dig_list_to_a_defect(page, service):
     assert drawn(page) == 3
 
 
+def test_a_table_of_sections_and_the_lines_facts_reach_the_job(page, service, tmp_path):
+    (tmp_path / "run.csv").write_text(csv_text(changed("depth")))
+    (tmp_path / "parts.csv").write_text("Name,From [m],To [m],MAOP [bar]\nTown,10,20,50\n")
+    page.goto(service.url)
+    page.set_input_files("#files", [tmp_path / "run.csv", tmp_path / "parts.csv"])
+    expect(page.locator(".card", has_text="parts.csv").last).to_contain_text("MAOP [bar] maop")
+    page.get_by_label("Date of the run").fill("2020-01-01")
+    values = {
+        "outside_diameter": "610 mm",
+        "grade": "X60",
+        "maop": "7 MPa",
+        "design_factor": "0.72",
+    }
+    for key, value in values.items():
+        page.locator(f"[name='pipeline.{key}']").fill(value)
+    choices = {"service": "gas", "location_class": "2", "high_consequence": "true", "seam": "dsaw"}
+    for key, value in choices.items():
+        page.locator(f"[name='pipeline.{key}']").select_option(value)
+    page.get_by_role("button", name="Analyse").click()
+    expect(page.locator(".verdict")).to_contain_text("its sections, 5.00 MPa to 7.00 MPa")
+    line = service.client.results(page.url.rsplit("/", 1)[1])["parameters"]["pipeline"]
+    assert [line[key] for key in choices] == ["gas", 2, True, "dsaw"]
+
+
 def test_a_file_is_corrected_and_an_error_appears_beside_its_field(page, service, tmp_path):
     (tmp_path / "run.csv").write_text(csv_text(changed("depth", "Tiefe")))
     page.goto(service.url)
