@@ -117,3 +117,25 @@ def test_the_result_says_when_tool_bias_exceeds_growth(line, data):
     assert any("bias between the tools exceeds the growth" in warning for warning in warnings)
     assert not line.summary["analyses"]["growth"]["bias_exceeds_growth"]
     assert biased.tables["features"]["growth_p10_mm_per_year"].min() > 0
+
+
+def test_no_cluster_recounts_a_box_as_weaker_than_the_vendor_found_it(line, features):
+    weakest_mpa = features.filter(source_row=3233)["Mod B31G Pburst [PSI]"].item() * MPA_PER_PSI
+    plan = line.summary["analyses"]["integrity"]
+    assert plan["safe_pressure_mpa"] == pytest.approx(0.72 * weakest_mpa, rel=0.008)
+    assert (plan["immediate_digs"], plan["first_digs"][0]["governing_row"]) == (1, 3233)
+
+
+def test_the_deepest_recoated_defect_is_named(line):
+    [exempt] = (each for each in line.summary["answer"]["findings"] if each["topic"] == "Exempt")
+    assert "row 3846 (79%, recoated)" in exempt["text"]
+
+
+def test_a_lower_band_of_stress_is_explained_and_its_late_digs_stand_apart(data):
+    manifest = read_manifest(data / "us-24in" / "line.toml")
+    manifest["pipeline"]["maop"] = "800 psi"
+    result = pitcast.analyze(manifest, folder=data / "us-24in")
+    again = result.summary["analyses"]["integrity"]["reinspection"]["date"]
+    digs, later = (result.tables[name]["due"].cast(str) for name in ("digs", "later_digs"))
+    assert digs.max() <= again < later.min()
+    assert "Stress band" in [each["topic"] for each in result.summary["answer"]["findings"]]

@@ -12,6 +12,7 @@ from pitcast.manifest.batch import gathered
 from pitcast.manifest.parsing import read_manifest
 from pitcast.result import attempt
 from tests.conftest import ROOT
+from tests.support import lines
 from tests.support.batches import defect, refusal, small_line, two_different_lines
 from tests.support.tallies import changed, csv_text, inline_batch
 
@@ -69,6 +70,18 @@ def test_a_batch_with_skipped_analyses(service, batch, skipped):
     result = pitcast.analyze(batch)
     assert {skipped, "integrity"} <= set(result.summary["skipped"])
     assert_equal(result, service, service.run(batch))
+
+
+def test_a_batch_with_sections_a_dent_and_a_crack_that_is_gone(service):
+    town = {"Name": "Town", "From [m]": 20, "To [m]": 40, "Class": 3, "Grade": "X52"}
+    manifest = lines.batch(
+        [lines.loss(45, 900, at_m=29), lines.dent(7, "12:00")],
+        earlier=[lines.loss(40, 900, at_m=29), {"event": "Crack", "at_m": 17}],
+        sections=[{"rows": [town]}, {"start": "0 m", "end": "10 m", "maop": "6 MPa"}],
+    )
+    result = pitcast.analyze(manifest)
+    assert (result.tables["digs"].height, len(result.summary["answer"]["doubts"])) == (2, 2)
+    assert_equal(result, service, service.run(manifest))
 
 
 def test_a_batch_whose_growth_fails(service, tmp_path):
