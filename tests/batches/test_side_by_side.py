@@ -9,11 +9,11 @@ from threading import Barrier, Event
 
 import numpy as np
 import pytest
-from tests.support.batches import defect, run
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pitcast
 from pitcast.report import folder
+from tests.support.batches import defect, run
 from tests.support.tallies import inline_batch
 
 
