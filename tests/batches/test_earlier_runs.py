@@ -8,6 +8,7 @@ from tests.support.lines import Judged, batch, dent, judge, loss
 STEADY = loss(15, at_m=17)
 CRACK = {"event": "Crack", "at_m": 5}
 SLEEVE = {"event": "Sleeve", "at_m": 4, "length_mm": 2500, "comment": "Type B"}
+WRAP = {"event": "Composite wrap", "at_m": 4, "length_mm": 2500}
 RECOAT = {"event": "Recoat", "at_m": 4, "length_mm": 2500}
 
 
@@ -26,6 +27,16 @@ RECOAT = {"event": "Recoat", "at_m": 4, "length_mm": 2500}
         (loss(85), [loss(10)], "undetermined"),
         (loss(60), [loss(10)], "fit"),
         (loss(78, 800), [loss(10, at_m=5.9)], "undetermined"),
+        (loss(85, comment="repaired 2020"), [], "fit"),
+        (loss(85, comment="internal, repaired"), [], "fit"),
+        (loss(85, comment="external"), [WRAP], "fit"),
+        (loss(85, comment="internal"), [WRAP], "undetermined"),
+        (loss(85, 2000), [SLEEVE], "undetermined"),
+        (loss(60, 900), [loss(45, 20, at_m=5.6)], "undetermined"),
+        (CRACK, [WRAP], "undetermined"),
+        (dent(8, "12:00"), [dent(1.9, "12:00")], "undetermined"),
+        (dent(4, "12:00"), [dent(1.9, "6:00")], "undetermined"),
+        (loss(30, event="Dent with metal loss", dent_pct=1), [dent(1, "6:00")], "undetermined"),
         (CRACK, [], "undetermined"),
         (CRACK, [SLEEVE], "fit"),
         (dent(9, "12:00"), [dent(0.5, "6:00", at_m=20)], "undetermined"),
@@ -51,6 +62,33 @@ def test_two_later_tools_clear_a_deep_reading_but_no_crack(before, verdict):
     found = Judged(pitcast.analyze(manifest))
     assert found.verdict == verdict
     assert "(1 row: 2)" in found.warnings + found.answer["headline"]
+
+
+def test_a_neighbour_with_its_own_history_does_not_stand_in_for_a_deep_reading():
+    both = [loss(68, at_m=5.12), *(loss(15, at_m=13 + 2 * n) for n in range(20))]
+    assert judge(both, earlier=[loss(88), *both]).verdict == "undetermined"
+
+
+@pytest.mark.parametrize(("maop", "verdict"), [("8 MPa", "undetermined"), ("6 MPa", "fit")])
+def test_an_earlier_reading_is_judged_at_the_pressure_of_its_section(maop, verdict):
+    keys = {"maop": "7 MPa", "sections": [{"start": "0 m", "end": "12 m", "maop": maop}]}
+    assert judge([STEADY], earlier=[loss(40, 900), STEADY], **keys).verdict == verdict
+
+
+@pytest.mark.parametrize("label", [{"comment": "external, recoated"}, {"event": "Mill anomaly"}])
+def test_a_new_defect_does_not_borrow_its_neighbours_history(label):
+    both = [loss(70, **label), STEADY]
+    found = judge([loss(78, at_m=5.1, **label), *both], earlier=[RECOAT, *both])
+    assert [found.due_days(row) is None for row in (2, 3)] == [False, True]
+
+
+def test_a_run_whose_clocks_are_turned_finds_the_same_anomaly():
+    def run(clock, event):
+        others = (loss(15, at_m=13 + 2 * n, clock=clock) for n in range(9))
+        return [loss(52, clock=clock, event=event), *others]
+
+    found = judge(run("6:00", "Mill anomaly"), earlier=run("3:00", "Metal loss"))
+    assert (found.verdict, found.digs) == ("fit", [])
 
 
 def test_without_the_growth_analysis_earlier_runs_are_a_doubt():
@@ -88,5 +126,4 @@ def test_corrosion_does_not_turn_into_a_mid_wall_anomaly(earlier, is_dug):
 
 @pytest.mark.parametrize(("depth_pct", "verdict"), [(92, "fit"), (100, "not_fit")])
 def test_a_wrap_carries_external_loss_but_holds_no_leak(depth_pct, verdict):
-    wrap = {"event": "Composite wrap", "at_m": 4, "length_mm": 2500}
-    assert judge([loss(depth_pct, comment="external"), wrap]).verdict == verdict
+    assert judge([loss(depth_pct, comment="external"), WRAP]).verdict == verdict

@@ -91,6 +91,14 @@ def test_sound_pipe_is_judged_by_its_section():
     assert found.safe_mpa == pytest.approx(0.4 * 2 * 413.685 * 10 / 610, rel=1e-4)
 
 
+@pytest.mark.parametrize(("end", "verdict"), [("12.4 m", "fit"), ("12.6 m", "not_fit")])
+def test_a_section_may_miss_a_change_of_pipe_by_its_rounding(end, verdict):
+    heavy = {"start": "0 m", "end": end, "design_factor": 0.4}
+    manifest = batch([loss(10, at_m=17)], sections=[heavy])
+    manifest["inspections"][0]["rows"][1]["wall [mm]"] = 16
+    assert pitcast.analyze(manifest).summary["answer"]["verdict"] == verdict
+
+
 def test_one_high_consequence_section_shortens_the_interval():
     rows = [loss(10, at_m=53)]
     assert judge(rows, sections=[TOWN | {"high_consequence": True}]).interval_years == 7

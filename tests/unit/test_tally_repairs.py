@@ -132,7 +132,7 @@ def test_touching_spans_of_one_kind_join(tmp_path, step, second, start_m, repair
 def test_the_spans_that_count(tmp_path):
     rows = [*span("Recoat", 1, 9), *span("Sleeve", 2, 3), [3, "Sleeve", "", 500]]
     tally = read(tmp_path, [HEADER, *rows, *span("Sleeve", 20, 90)])
-    assert tally.repairs.rows() == [(1, 9, "recoated"), (2, 3.5, "repaired")]
+    assert tally.repairs.rows() == [(1, 9, "recoated", None), (2, 3.5, "repaired", "sleeve")]
     assert read(tmp_path, [HEADER, [1, "ML", 20]]).repairs.schema == tally.repairs.schema
 
 

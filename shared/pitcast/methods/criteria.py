@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pitcast.methods.arrays import Bools, Floats
-from pitcast.units import DAYS_PER_YEAR, MM_PER_INCH
 
 if TYPE_CHECKING:
     from pitcast.methods.response import Condition, CustomRule, GasRule
@@ -17,7 +16,8 @@ SEAM_FPR, LOWER_FPR, UPPER_FPR = 1.25, 1.39, 1.5
 STRESS_BANDS = ((0.5, 10.0), (0.3, 15.0), (0.0, 20.0))
 # NPS 12 is 323.9 mm, and the next smaller size 273 mm.
 _BELOW_NPS_12_MM = 320.0
-_60_DAYS, _180_DAYS = 60 / DAYS_PER_YEAR, 180 / DAYS_PER_YEAR
+_60_DAYS, _180_DAYS = 60 / 365.25, 180 / 365.25
+_MM_PER_INCH = 25.4
 _GAS_NOW, _GAS_LATER = "49 CFR 192.714(d)(1)", "49 CFR 192.714(d)(2)"
 _LIQUID_NOW, _LIQUID_60, _LIQUID_180 = (f"49 CFR 195.452(h)(4)({n})" for n in ("i", "ii", "iii"))
 B31_8S = "ASME B31.8S"
@@ -68,7 +68,7 @@ def _fixed(words: str, years: float) -> Time:
 def _dent_over(depth_pct: Floats | float, pct: float, inches: float, diameter_mm: float) -> Bools:
     small = diameter_mm < _BELOW_NPS_12_MM
     return np.greater(
-        depth_pct, (inches * MM_PER_INCH / diameter_mm * 100 if small else pct) + 1e-9
+        depth_pct, (inches * _MM_PER_INCH / diameter_mm * 100 if small else pct) + 1e-9
     )
 
 

@@ -30,16 +30,21 @@ _KINDS = {WRAP: "wrap", UNWELDED: "sleeve", WELDED: "welded_sleeve", ANY_SLEEVE:
 def with_repairs(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rows with `repair` and `repair_kind`, and the spans that count."""
     repairs = REPAIRS.to_frame()
+    kind = pl.col("grade").replace_strict(_KINDS, default=None, return_dtype=pl.String)
     if rows["mark"].count():
         rows = _without_patches(sheet, rows)
         spans = _repair_spans(sheet, rows)
         rows = _under_repairs(sheet, rows, spans)
-        repairs = pl.concat(
-            _joined(spans.filter(pl.col("mark") == mark)).with_columns(repair=pl.lit(state))
-            for mark, state in (("reinforced", "repaired"), ("recoated", "recoated"))
-        ).sort("start_m", "end_m", "repair")
+        spans = spans.with_columns(kind=pl.when(pl.col("mark") != "recoated").then(kind))
+        each_kind = (
+            _joined(alike).with_columns(
+                repair=pl.lit("recoated" if mark == "recoated" else "repaired"),
+                repair_kind=pl.lit(name, pl.String),
+            )
+            for (mark, name), alike in spans.group_by("mark", "kind")
+        )
+        repairs = pl.concat([repairs, *each_kind]).sort(pl.all())
     if rows["repair"].count():
-        kind = pl.col("grade").replace_strict(_KINDS, default=None, return_dtype=pl.String)
         rows = rows.with_columns(
             pl.col("repair").replace("reinforced", "repaired"),
             repair_kind=pl.when(pl.col("repair") != "recoated").then(kind),

@@ -12,7 +12,9 @@ _PIPE = pl.Schema(
     {"source_row": pl.Int64}
     | dict.fromkeys(("distance_m", "wall_mm", "smys_mpa", "smts_mpa"), pl.Float64)
 )
-REPAIRS = pl.Schema({"start_m": pl.Float64, "end_m": pl.Float64, "repair": pl.String})
+REPAIRS = pl.Schema(
+    {"start_m": pl.Float64, "end_m": pl.Float64, "repair": pl.String, "repair_kind": pl.String}
+)
 
 
 @dataclass(frozen=True)

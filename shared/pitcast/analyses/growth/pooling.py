@@ -10,7 +10,7 @@ from pitcast.analyses.growth import history, nearby, surprises, unaccounted
 from pitcast.analyses.growth.history import History
 from pitcast.analyses.growth.results import Growth, Pooled, Profile, Step, Tested, Tool, Unaccounted
 from pitcast.analyses.growth.tables import KNOTS, LINKS, POOLED
-from pitcast.analyses.ingest import FLAWS, REPAIRS, RUNS
+from pitcast.analyses.ingest import FLAWS, PIPE, REPAIRS, RUNS, Line
 from pitcast.analyses.line import (
     IS_ARRESTED,
     IS_CORROSION,
@@ -33,20 +33,20 @@ _PROFILE_BINS = 120
 
 
 def pool(
-    runs: Annotated[
-        Sequence[Frame], RUNS.each(*history.COLUMNS, *nearby.COLUMNS, *unaccounted.COLUMNS)
-    ],
+    runs: Annotated[Sequence[Frame], RUNS.each(*history.COLUMNS, *nearby.COLUMNS)],
     links: Annotated[Sequence[Frame], LINKS.each(*history.LINK_COLUMNS)],
     knots: Annotated[Sequence[Frame], KNOTS.each()],
     repairs: Annotated[Sequence[Frame], REPAIRS.each()],
     flaws: Annotated[Sequence[Frame], FLAWS.each()],
+    pipe: Annotated[Frame, PIPE],
+    line: Line,
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
     warn: Warn,
 ) -> tuple[Annotated[Frame, POOLED], Pooled]:
     years = inspection_years(inspections)
     found, loss, lost, uninspected = _walked(
-        runs, links, knots, repairs, flaws, pipeline, inspections, warn
+        runs, links, knots, repairs, flaws, pipe, line, pipeline, inspections, warn
     )
     estimate = history.estimate(found, pipeline, inspections)
     mm_per_pct = floats(found.rows, "wall_mm") / 100
@@ -104,6 +104,8 @@ def _walked(
     knots: Sequence[Frame],
     repairs: Sequence[Frame],
     flaws: Sequence[Frame],
+    pipe: Frame,
+    line: Line,
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
     warn: Warn,
@@ -119,11 +121,16 @@ def _walked(
     uninspected = 0
     for step, pairs in enumerate(links):
         onward, both = alignments[step:], (inspections[step], inspections[-1])
-        old = nearby.moved(loss, onward)
-        watch.look_back(old, repairs[step], onward)
-        lost += unaccounted.readings(
-            old, pairs["earlier"], new, repairs[-1], both, warn, is_previous=len(onward) == 1
+        old = nearby.turned(
+            nearby.moved(unaccounted.with_boxes(loss, both[0]), onward), new, onward
         )
+        watch.look_back(old, repairs[step], onward)
+        old = unaccounted.with_links(old, pairs["earlier"]).with_columns(
+            fails=unaccounted.past_a_limit(old, pipe, line.diameter_mm)
+        )
+        is_previous = len(onward) == 1
+        linked = unaccounted.with_links(new, pairs["later"].head(pairs.height * is_previous))
+        lost += unaccounted.readings(old, linked, repairs[-1], both, warn, is_previous=is_previous)
         lost += unaccounted.flaws(flaws[step], onward, flaws[-1], repairs[-1], both[0])
         uninspected = unaccounted.uninspected(old, onward[-1])
         loss = runs[step + 1] if step + 1 < len(links) else new

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from pitcast.analyses.growth.history import History
-from pitcast.analyses.growth.nearby import Z_99, deepest_near, moved, within
+from pitcast.analyses.growth.nearby import Z_99, deepest, moved, pairs_near, within
 from pitcast.analyses.line import (
     IS_ARRESTED,
     IS_BURIED,
@@ -50,7 +50,7 @@ class Watch:
             for later in onward[step + 1 :]:
                 ends_m = later.to_later(ends_m)
             inspected &= (ends_m.min() <= place_m) & (place_m <= ends_m.max())
-        before = deepest_near(self._still, old)
+        before = _own_history(self._still, old)
         # Growth before a repair is no surprise.
         was_repaired = before["repair"].is_not_null().to_numpy() | within(
             self._still, moved(repairs, onward)
@@ -114,3 +114,16 @@ class Watch:
         rate = np.zeros(self._new.height)
         rate[self._at] = pct_per_year * floats(still, "wall_mm") / 100
         return rate
+
+
+def _own_history(rows: Frame, old: Frame) -> Frame:
+    """The deepest earlier reading at each row's place. A reading speaks for the nearest row and
+    for those that its box may reach, so that a new defect cannot borrow its neighbour's."""
+    own, other = pairs_near(rows, old)
+    apart_m = np.abs(floats(rows, "distance_m")[own] - floats(old, "distance_m")[other])
+    nearest_m = np.full(old.height, np.inf)
+    np.minimum.at(nearest_m, other, apart_m)
+    length_m = pl.col("length_mm").fill_null(0) / 1e3
+    reach_m = np.maximum(floats(rows, length_m)[own], floats(old, length_m)[other])
+    speaks = apart_m <= nearest_m[other] + reach_m
+    return deepest(old, own[speaks], other[speaks], rows.height)

@@ -16,6 +16,8 @@ from pitcast.manifest.model import Inspection, Pipeline, Section
 from pitcast.methods.strength import UNKNOWN_LENGTH_MM
 from pitcast.tally import Tally
 
+# A section that is meant to end at a change of pipe may miss it by this much.
+_ROUNDING_M = 0.5
 _LEAST_M = 1e-3
 _SAME_STEEL = 0.005
 _ANOMALY_KINDS = ("dent", "crack", "damage", "weld_anomaly", "manufacturing")
@@ -129,15 +131,21 @@ def _pieces(
         rows = rows.clear(1).with_columns(distance_m=first_m)
     rows = rows.with_columns(pl.col("wall_mm").fill_null(thinnest_mm))
     changes = rows.filter(pl.any_horizontal(pl.col(steel).ne_missing(pl.col(steel).shift(1))))
-    cuts = pl.DataFrame(
-        {"distance_m": np.unique(np.r_[first_m, cuts_m[(cuts_m > first_m) & (cuts_m < last_m)]])}
-    )
+    cuts_m = np.r_[first_m, cuts_m[(cuts_m > first_m) & (cuts_m < last_m)]]
+    cuts_m = np.setdiff1d(cuts_m, floats(changes, "distance_m"))
+    cuts = pl.DataFrame({"distance_m": cuts_m})
     before = (
         np.searchsorted(floats(changes, "distance_m"), floats(cuts, "distance_m"), "right") - 1
     ).clip(0)
     pieces = pl.concat([changes, changes[before].with_columns(cuts["distance_m"])])
+    length_m = pl.col("end_m") - pl.col("start_m")
+    at_an_end = pl.col("source_row").is_first_distinct() | pl.col("source_row").is_last_distinct()
+    is_sliver = (
+        at_an_end & (length_m < _ROUNDING_M) & (length_m.max().over("source_row") > _ROUNDING_M)
+    )
     return (
         pieces.sort("distance_m", maintain_order=True)
         .rename({"distance_m": "start_m"})
         .with_columns(end_m=pl.col("start_m").shift(-1).fill_null(last_m))
+        .filter(~is_sliver)
     )

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import polars as pl
 
-from pitcast.analyses.ingest import earlier
+from pitcast.analyses.ingest.flaws import flaws_of
 from pitcast.analyses.ingest.latest import Latest, placed
 from pitcast.analyses.ingest.results import FilesRead, Ingest, Line, Reading, Stated, TallyReading
 from pitcast.analyses.ingest.sections import from_table
@@ -64,7 +64,8 @@ def read(
         joint_length_m=run.joint_length_m,
         box_reference=run.box_reference,
         diameter_mm=pipeline.diameter_mm,
-        inspected=run.date,
+        # An earlier tally may record the repairs that it led to.
+        inspected=inspections[-1].date,
     )
     tally = read_tally(files[str(run.file)], options)
     if not run.skip_bad_rows:
@@ -94,7 +95,6 @@ def read(
         usual_wall_mm=median(tally.rows["wall_mm"].filter(tally.rows["kind"] == "weld"))
         or pipeline.wall_mm,
     )
-    fails = False if run is inspections[-1] else earlier.past_a_limit(loss, pipeline)
     reading = tally.reading | {
         "name": run.label,
         "date": run.date,
@@ -107,10 +107,10 @@ def read(
         "stated": stated,
     }
     return (
-        loss.with_columns(fails=fails).select(RUNS.schema.names()),
+        loss.select(RUNS.schema.names()),
         tally.welds,
         tally.repairs,
-        earlier.flaws(tally),
+        flaws_of(tally),
         tally.set_aside.with_columns(inspection=pl.lit(run.label)),
         latest.loss,
         latest.anomalies,

@@ -68,10 +68,9 @@ LOCAL = (
 RUNS = Table(
     "~runs",
     "The same metal loss, for every inspection",
-    (
-        *LOSS.pick("source_row", "kind", "distance_m", "wall_mm", "depth_pct", "length_mm"),
-        *LOSS.pick("width_mm", "clock_deg", "surface", "repair", "arrested"),
-        c.flag("fails", "In an earlier run: over 80% deep, or with an ERF above 1 at today's MAOP"),
+    LOSS.pick(
+        *("source_row", "kind", "distance_m", "wall_mm", "depth_pct", "length_mm", "width_mm"),
+        *("clock_deg", "surface", "repair", "repair_kind", "arrested"),
     ),
 )
 FLAWS = Table(
@@ -79,7 +78,9 @@ FLAWS = Table(
     "The cracks and dents of every inspection",
     (
         *LOSS.pick("source_row", "distance_m", "length_mm"),
-        c.text("flaw", "`crack` or `dent`"),
+        c.text("flaw", "`crack`, `dent` or `loss_in_dent`"),
+        LOSS["dent_side"],
+        c.number("dent_depth_pct", "A dent's depth, in percent of the diameter"),
         c.flag("matters", "Whether it is unrepaired and may need a dig; empty if it has no depth"),
     ),
 )
@@ -87,7 +88,9 @@ WELD_ROWS = Table(
     "~welds", "The start of each joint", LOSS.pick("source_row", "distance_m", "joint")
 )
 _EXTENT = (c.number("start_m", "Where it starts"), c.number("end_m", "Where it ends"))
-REPAIRS = Table("~repairs", "Sleeves, wraps and recoats", (*_EXTENT, LOSS["repair"]))
+REPAIRS = Table(
+    "~repairs", "Sleeves, wraps and recoats", (*_EXTENT, *LOSS.pick("repair", "repair_kind"))
+)
 ANOMALIES = Table(
     "~anomalies",
     "The latest inspection's dents, cracks and other anomalies that are not in `LOSS`",
