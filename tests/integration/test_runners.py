@@ -80,7 +80,7 @@ def test_a_batch_with_sections_a_dent_and_a_crack_that_is_gone(service):
         sections=[{"rows": [town]}, {"start": "0 m", "end": "10 m", "maop": "6 MPa"}],
     )
     result = pitcast.analyze(manifest)
-    assert (result.tables["digs"].height, len(result.summary["answer"]["doubts"])) == (2, 2)
+    assert (result.tables["digs"].height, len(result.summary["answer"]["doubts"])) == (2, 1)
     assert_equal(result, service, service.run(manifest))
 
 

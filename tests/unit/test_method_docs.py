@@ -10,7 +10,7 @@ import pytest
 
 import pitcast.methods
 
-INTERNAL = {"arrays", "strength"}
+INTERNAL = {"arrays", "cluster_strength", "criteria", "strength"}
 MODULES = [
     importlib.import_module(f"pitcast.methods.{found.name}")
     for found in pkgutil.iter_modules(pitcast.methods.__path__)

@@ -173,8 +173,6 @@ class LiquidRule:
         The rule and its edition, for reports. Fixed.
     limit_fpr
         The failure pressure ratio below which a defect is immediate. Fixed at the rule's 1.
-    further_fprs
-        Other ratios to which growth can matter: none.
     """
 
     high_consequence: bool | Bools = True
@@ -214,8 +212,6 @@ class CustomRule:
         limit.
     name
         What reports call the rule. Fixed.
-    further_fprs
-        Other ratios to which growth can matter: none.
     """
 
     immediate_depth_pct: float
