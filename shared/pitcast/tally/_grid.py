@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import fastexcel
 import polars as pl
@@ -21,6 +21,8 @@ from pitcast.tally._options import ReadOptions
 from pitcast.text import to_utf8
 
 HEAD_ROWS = 100
+# The text of a formula that was never calculated. An error cell has its own, such as #REF!.
+UNCALCULATED = "#UNCALCULATED"
 _HEAD_BYTES = 1 << 20
 _DELIMITERS = ",;\t|"
 _UNREADABLE = (
@@ -43,6 +45,10 @@ class Grid:
     load: Callable[[Sequence[int]], pl.DataFrame]
     sheet: str | None = None
     encoding: str | None = None
+    hidden: bool = False
+    # What the reading reports of the file itself. `load` may add to them.
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def label(self) -> str:

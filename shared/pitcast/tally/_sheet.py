@@ -47,6 +47,8 @@ class Sheet:
             cells = located.grid.load(sorted({*wanted, *others}))
         except pl.exceptions.PolarsError as error:
             raise InputError(f"{self.label}: is damaged. Save it again as xlsx or CSV.") from error
+        self.notes += located.grid.notes
+        self.warnings += located.grid.warnings
         text = pl.col([f"c{index}" for index in wanted])
         cells = (
             cells.with_row_index("source_row", offset=1)

@@ -1,4 +1,9 @@
-"""The header and event words in `words/`, one file for each language."""
+"""The header and event words in `words/`, with a folder for each language.
+
+Every entry is a regular expression, without look-around, over lower-case text whose punctuation has
+become single spaces, and in which ё is е. Lists of the same name are joined. The English files
+explain the lists.
+"""
 
 import re
 import tomllib
@@ -19,8 +24,8 @@ def _patterns() -> dict[str, list[str]]:
             else:
                 merged[prefix + key] += value
 
-    for file in sorted((resources.files("pitcast.tally") / "words").iterdir(), key=str):
-        if file.name.endswith(".toml"):
+    for language in sorted((resources.files("pitcast.tally") / "words").iterdir(), key=str):
+        for file in sorted(language.iterdir(), key=str):
             collect("", tomllib.loads(file.read_text(encoding="utf-8")))
     return dict(merged)
 
