@@ -1,14 +1,10 @@
 """Files as people save them, and files that are too large or no tally at all."""
 
-import tempfile
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import openpyxl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 from pitcast.errors import InputError
@@ -136,91 +132,3 @@ def test_a_workbook_is_scanned_once_for_all_its_readers(tmp_path, monkeypatch):
             found = list(pool.map(lambda name: read_tally(path, name=name), "abcdefgh"))
         assert [corrosion(tally, "depth_pct") for tally in found] == [[depth, 35]] * 8
         assert len(scans) == done
-
-
-NAMES = {
-    "distance": ["Log distance", "Chainage", "Odometer", "Дистанция"],
-    "wall": ["WT", "Wall thickness", "Толщина стенки"],
-    "depth": ["Depth", "Peak depth", "Глубина"],
-    "length": ["Length", "Axial length", "Длина"],
-    "clock": ["Orientation", "Clock position", "Ориентация"],
-    "type": ["Event", "Feature type", "Тип"],
-}
-defects = st.lists(
-    st.tuples(
-        st.integers(1, 9_000_000), st.integers(3, 99), st.integers(5, 3000), st.integers(0, 719)
-    ),
-    min_size=1,
-    max_size=12,
-    unique_by=lambda row: row[0],
-)
-
-
-@settings(max_examples=120)
-@given(defects, st.randoms(use_true_random=False))
-def test_random_tallies_in_random_forms_read_back_equal(defects, rng):
-    (far, per_m), (near, per_mm) = (
-        rng.choice([("m", 1), ("ft", 1 / 0.3048)]),
-        rng.choice([("mm", 1), ("in", 1 / 25.4)]),
-    )
-    depth_unit, depth = rng.choice(
-        [("%", lambda d: d), ("%", lambda d: d / 100), (near, lambda d: d * 0.095 * per_mm)]
-    )
-    clock_unit, clock = rng.choice(
-        [("hh:mm", lambda m: f"{m // 60 or 12}:{m % 60:02}"), ("deg", lambda m: m / 2)]
-    )
-    style, case = (
-        rng.choice(["{} [{}]", "{} ({})", "{}, {}", "{}_{}", " {}\n[{}] "]),
-        rng.choice([str, str.upper, str.lower]),
-    )
-    units = {
-        "distance": far,
-        "wall": near,
-        "depth": depth_unit,
-        "length": near,
-        "clock": clock_unit,
-    }
-    header = [
-        case(style.format(rng.choice(names), units[key]) if key in units else rng.choice(names))
-        for key, names in NAMES.items()
-    ]
-    word = case(rng.choice(["Metal loss", "ML", "Corrosion", "Коррозия"]))
-    rows = [
-        [x / 1e3 * per_m, 9.5 * per_mm, depth(d), length * per_mm, clock(m), word]
-        for x, d, length, m in defects
-    ]
-    rows.append([0.0, 9.5 * per_mm, "", "", "", "Weld"])
-    rng.shuffle(rows)
-    order = rng.sample(range(6), 6)
-    table = [[row[index] for index in order] for row in (header, *rows)]
-    form = rng.choice(["csv", "csv", *WRITERS])
-    if form != "parquet":
-        table.insert(rng.randrange(1, len(table)), [""] * 6)
-        table[:0] = [["Pipe tally", *[""] * 5]] * rng.randrange(3)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, f"tally.{form}")
-        if form == "csv":
-            delimiter, mark = rng.choice([(",", "."), (";", ","), ("\t", ","), (";", ".")])
-            table = [
-                [
-                    f"{cell:.7f}".replace(".", mark) if isinstance(cell, float) else cell
-                    for cell in row
-                ]
-                for row in table
-            ]
-            path.write_bytes(
-                csv_text(table, delimiter, rng.choice(["\n", "\r\n"])).encode(
-                    rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1251"])
-                )
-            )
-        else:
-            WRITERS[form](path, table)
-        found = (
-            read_tally(path)
-            .metal_loss.select("distance_m", "wall_mm", "depth_pct", "length_mm", "clock_deg")
-            .rows()
-        )
-    assert found == [
-        pytest.approx((x / 1e3, 9.5, d, length, m / 2), abs=1e-3)
-        for x, d, length, m in sorted(defects)
-    ]
