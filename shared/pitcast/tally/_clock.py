@@ -1,9 +1,12 @@
 """Clock positions, in any of their spellings, as degrees clockwise from the top."""
 
+from typing import TypeVar
+
 import polars as pl
 
 from pitcast.errors import InputError
 from pitcast.tally._locate import Column
+from pitcast.tally._positions import at_points
 from pitcast.tally._sheet import Sheet
 from pitcast.tally._text import by_value
 
@@ -11,35 +14,67 @@ _TIME = (
     r"(?i)^(?:\d{4}-\d\d-\d\d[ "
     r"t])?(\d{1,2})\s*[:hч]\s*(\d{1,2})(?::(\d\d(?:\.\d+)?))?\s*(?:[ap]\.?m\.?|min|o.?clock)?$"
 )
+_RANGE = r"^(\d\d?:\d\d)\s*(?:[-–—÷…~]|\.\.+|to)\s*(\d\d?:\d\d)$"
+_Angles = TypeVar("_Angles", pl.Series, pl.Expr)
 _SUFFIX = r"(?i)\s*(?:°|deg\w*|h|hrs?|o.?clock)$"
 # Decimal hours would show a fraction of 0.6 or more among this many, nine times in ten.
 _ENOUGH_FRACTIONS = 4
 
 
 def clock_deg(sheet: Sheet, matter: pl.Series) -> pl.Series:
-    found = sheet.candidates("clock")
-    in_degrees = [column for column in found if column.unit == "degrees"]
-    # Degrees beside hours are the same position twice.
-    column = sheet.choose("clock", in_degrees if len(in_degrees) == 1 < len(found) else found)
-    if column is None:
-        return sheet.nothing(pl.Float64())
+    """From the column for the deepest point, or else for the centre, the row or the start."""
+    groups = at_points(sheet.candidates("clock"), ("peak", "centre", None, "start", "end"))
+    degrees, read = sheet.nothing(pl.Float64()), {}
+    for found in groups:
+        if read and not (matter & degrees.is_null()).any() and found[0].point != "end":
+            continue
+        in_degrees = [column for column in found if column.unit == "degrees"]
+        # Degrees beside hours are the same position twice.
+        column = sheet.choose("clock", in_degrees if len(in_degrees) == 1 < len(found) else found)
+        assert column is not None
+        values = _degrees(sheet, column, matter & degrees.is_null())
+        if list(read) == ["start"] and column.point == "end":
+            degrees = _midway(degrees, values).fill_null(degrees)
+        read[column.point] = column
+        degrees = degrees.fill_null(values)
+    if len(groups) > 1:
+        first = groups[0][0].header
+        sheet.notes.append(
+            f"The clock is midway between {first!r} and the end's."
+            if list(read) == ["start", "end"]
+            else f"Of several clocks, {first!r} is used wherever it has a value."
+        )
+    return (degrees.round(6) % 360).round(6)
+
+
+def times_deg(text: pl.Series) -> pl.Series:
+    """Times such as 3:30. A range, as in 3:10-3:50, is at its middle."""
+    cell = pl.col("text")
+    first, second = (_timed(cell.str.extract(_RANGE, n)) for n in (1, 2))
+    return by_value(text, degrees=_timed(cell).fill_null(_midway(first, second)))["degrees"]
+
+
+def _timed(cell: pl.Expr) -> pl.Expr:
+    hour, minute, second = (cell.str.extract(_TIME, n).cast(pl.Float64) for n in (1, 2, 3))
+    # Vendors round 5:59.7 to 5:60, and count on past 12:00 where a box crosses the top.
+    return pl.when(hour <= 24, minute <= 60).then(
+        hour * 30 + minute / 2 + second.fill_null(0) / 120
+    )
+
+
+def _midway(start_deg: _Angles, end_deg: _Angles) -> _Angles:
+    return start_deg + (end_deg - start_deg) % 360 / 2
+
+
+def _degrees(sheet: Sheet, column: Column, matter: pl.Series) -> pl.Series:
     text = sheet.text_of(column.key)
     if sheet.options.clock in (None, "hh:mm") and _is_hhmm(text.drop_nulls(), column):
         text = text.str.replace(r"(\d\d)$", ":$1")
-    cell = pl.col("text")
-    hour, minute, second = (cell.str.extract(_TIME, n).cast(pl.Float64) for n in (1, 2, 3))
-    cells = by_value(
-        text,
-        timed=pl.when(hour <= 24, minute < 60).then(
-            hour * 30 + minute / 2 + second.fill_null(0) / 120
-        ),
-        number=cell.str.replace(_SUFFIX, "")
-        .str.replace(",", ".")
-        .cast(pl.Float64, strict=False)
-        .fill_nan(None),
-    )
-    number = cells["number"]
-    degrees = cells["timed"]
+    degrees = times_deg(text)
+    if degrees.count() == text.count():
+        return degrees
+    cell = pl.col("text").str.replace(_SUFFIX, "").str.replace(",", ".")
+    number = by_value(text, number=cell.cast(pl.Float64, strict=False).fill_nan(None))["number"]
     if number.is_not_null().any():
         form = sheet.options.clock or _form(
             sheet, column, text, number.drop_nulls(), degrees.is_not_null().any()
@@ -52,10 +87,12 @@ def clock_deg(sheet: Sheet, matter: pl.Series) -> pl.Series:
         }.get(form, (number.floor() * 30 + minutes / 2, number.is_between(0, 13) & (minutes < 60)))
         degrees = degrees.fill_null(converted.set(~plausible.fill_null(False), None))
         sheet.notes.append(f'Numbers in {column.header!r} are read as clock = "{form}".')
-    sheet.problem(
-        matter & text.is_not_null() & degrees.is_null(), column, "is not a clock position"
+    sheet.warn_rows(
+        matter & text.is_not_null() & degrees.is_null(),
+        f"Values in {column.header!r} that are no clock position are left empty, so those defects "
+        "may interact with any around the pipe",
     )
-    return (degrees.round(6) % 360).round(6)
+    return degrees
 
 
 def _is_hhmm(text: pl.Series, column: Column) -> bool:

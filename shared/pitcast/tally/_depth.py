@@ -1,16 +1,17 @@
 """Depth in percent of the wall, from percent, fractions, lengths or the remaining wall."""
 
-import re
-
 import polars as pl
 
 from pitcast.errors import InputError
 from pitcast.tally._headers import parse_header, rank
 from pitcast.tally._locate import Column
+from pitcast.tally._meanings import undated
 from pitcast.tally._sheet import Sheet
 
 SHARE_PCT = {"%": 1.0, "fraction": 100.0}
 _DISAGREEMENT_PCT = 3.0
+# A list that goes down to 1% has depths under this too.
+_LEAST_REPORTED_PCT = 3.0
 
 
 def depth_columns(sheet: Sheet, size_mm: dict[str, float]) -> list[Column]:
@@ -29,11 +30,23 @@ def depth_columns(sheet: Sheet, size_mm: dict[str, float]) -> list[Column]:
     return columns
 
 
+def unread(sheet: Sheet, columns: list[Column]) -> pl.Series:
+    """Where a depth may be although none is read: in an error cell, or in a column not taken."""
+    found = pl.repeat(False, len(sheet.rows), eager=True)
+    for column in (*sheet.located.columns, *sheet.located.lesser):
+        if column in columns:
+            found |= sheet.cells[column.key].str.starts_with("#").fill_null(False)
+        elif column.meaning == "mean_depth" or (column.meaning == "depth" and column.rank):
+            found |= sheet.cells[column.key].str.contains(r"^[<>≤≥ ]*[0.,]*[1-9]").fill_null(False)
+    return found
+
+
 def _warn_of_dated_depths(sheet: Sheet, taken: Column) -> None:
     """Beside "Depth", "Depth 2024" may be the older reading or the newer."""
+    if undated(taken.header) != parse_header(taken.header):
+        return
     for header in sheet.located.headers:
-        undated = re.sub(r"(19|20)\d\d", " ", header)
-        if undated != header != taken.header and rank("tally", "depth", parse_header(undated)):
+        if undated(header) != parse_header(header) and rank("tally", "depth", undated(header)):
             sheet.warnings.append(
                 f"Took {taken.header!r} as the depth, not {header!r}. If that is wrong, set "
                 f'columns = {{ depth = "{header}" }}.'
@@ -48,6 +61,8 @@ def depth_pct(
     size_mm: dict[str, float],
 ) -> pl.Series:
     """The first column that has a value wins, unless another says clearly deeper."""
+    if not columns:
+        return sheet.nothing(pl.Float64())
     first, *others = (_one(sheet, column, wall_mm, loss, size_mm) for column in columns)
     for column, other in zip(columns[1:], others, strict=True):
         differs = (loss & ((other - first).abs() > _DISAGREEMENT_PCT)).fill_null(False)
@@ -57,7 +72,30 @@ def depth_pct(
         first = other.zip_with(
             first.is_null() | (differs & (other > first)).fill_null(False), first
         )
-    return first.round(6)
+    return _at_least_the_mean(sheet, columns[0], first, wall_mm, loss, size_mm).round(6)
+
+
+def _at_least_the_mean(
+    sheet: Sheet,
+    peak: Column,
+    peak_pct: pl.Series,
+    wall_mm: pl.Series,
+    loss: pl.Series,
+    size_mm: dict[str, float],
+) -> pl.Series:
+    """A mean that is deeper than its peak shows that the two were mixed up."""
+    for column in sheet.located.lesser:
+        if column.meaning != "mean_depth" or column.unit not in SHARE_PCT | size_mm:
+            continue
+        value = sheet.text_of(column.key).str.replace(",", ".").str.strip_suffix("%")
+        mean = value.cast(pl.Float64, strict=False) * (SHARE_PCT | size_mm)[column.unit or ""]
+        mean_pct = mean / wall_mm * 100 if column.unit in size_mm else mean
+        deeper = (loss & (mean_pct > peak_pct + _DISAGREEMENT_PCT) & (mean_pct <= 100)).fill_null(
+            False
+        )
+        sheet.warn_rows(deeper, f"{column.header!r} is deeper than {peak.header!r}, so it is used")
+        peak_pct = mean_pct.zip_with(deeper, peak_pct)
+    return peak_pct
 
 
 def _one(
@@ -70,12 +108,18 @@ def _one(
     parsed = parsed.with_columns(pl.when(loss | (unit != "?")).then("value").alias("value"))
     value = sheet.convert(column, parsed, SHARE_PCT | size_mm)
     bare = parsed["unit"].is_null()
-    if (
-        column.unit == "%"
-        and column.meaning not in sheet.options.units
-        and _are_fractions(sheet, column, value.filter(loss & bare & parsed["sign"].is_null()))
-    ):
-        value = (value * 100).zip_with(bare & (value <= 2).fill_null(True), value)
+    if column.unit == "%" and column.meaning not in sheet.options.units:
+        plain = loss & bare & parsed["sign"].is_null()
+        if _are_fractions(sheet, column, value.filter(plain)):
+            value = (value * 100).zip_with(bare & (value <= 2).fill_null(True), value)
+        elif not (loss & value.is_between(1, _LEAST_REPORTED_PCT, "left")).any():
+            sheet.problem(
+                (plain & value.is_between(0, 1, "none")).fill_null(False),
+                column,
+                "has a depth under 1% among far deeper ones, as if 85% had become 0.85. Correct "
+                f'it, or confirm it with units = {{ {column.meaning} = "%" }}',
+                "unclear_depth",
+            )
     pct = (value / wall_mm * 100).zip_with(absolute, value)
     sheet.problem(
         loss & absolute & value.is_not_null() & wall_mm.is_null(),

@@ -7,6 +7,9 @@ from pitcast.tally._sheet import Sheet
 
 _SAME_WELD_M = 0.3
 _USUAL_JOINT_M = (2.0, 30.0)
+# An offset may be to another point of a defect than its distance is.
+_SAME_POINT_M = 0.5
+_SAMPLE_ROWS = 20_000
 
 
 def offset_fault(offset_m: pl.Series) -> str | None:
@@ -19,13 +22,60 @@ def offset_fault(offset_m: pl.Series) -> str | None:
     return None
 
 
-def rebuilt_distance_m(sheet: Sheet, rows: pl.DataFrame) -> pl.Series:
-    """Distances for a tally that has only joint numbers and offsets."""
+def offset_misfit(rows: pl.DataFrame) -> str | None:
+    """Why the offsets do not fit the distances, the welds or the joints, if most do not."""
+    if not rows["offset_m"].count():
+        return None
+    distance, is_weld = pl.col("distance_m"), pl.col("kind").eq_missing("weld")
+    sample = (
+        rows.head(_SAMPLE_ROWS)
+        .select("distance_m", "offset_m", "joint", "kind")
+        .drop_nulls("distance_m")
+    )
+    sample = (
+        sample.sort("distance_m", ~is_weld)
+        .with_columns(
+            stated_m=pl.when(is_weld).then(distance).forward_fill(),
+            implied_m=pl.when(~is_weld, pl.col("offset_m") != 0).then(
+                distance - pl.col("offset_m").abs()
+            ),
+        )
+        .drop_nulls("implied_m")
+    )
+    # A list may have the welds of only some joints.
+    near = sample.filter(distance - pl.col("stated_m") < _USUAL_JOINT_M[1] / 3)
+    if _mostly_beyond(near["implied_m"] - near["stated_m"]):
+        return "does not give the distance from the weld before it"
+    steps = sample.drop_nulls("joint").select(
+        pl.col("implied_m")
+        .diff()
+        .filter(distance.diff() > 2 * _SAME_POINT_M, pl.col("joint") == pl.col("joint").shift(1))
+    )
+    if near.is_empty() and _mostly_beyond(steps.to_series()):
+        return "does not rise with the distance along a joint"
+    return None
+
+
+def _mostly_beyond(apart_m: pl.Series) -> bool:
+    return len(apart_m) >= 3 and (apart_m.abs() > _SAME_POINT_M).sum() > 0.75 * len(apart_m)
+
+
+def rebuilt_distance_m(sheet: Sheet, rows: pl.DataFrame, starts: pl.DataFrame | None) -> pl.Series:
+    """Distances for a tally that has only joint numbers and offsets. `starts` has the `distance_m`
+    of each `joint`, where a list of joints gives it."""
     if fault := offset_fault(rows["offset_m"]):
         raise InputError(
             f"{sheet.label}: has no distance column, and {sheet.used['offset'][0].header!r} "
             f'{fault}. Name the distance with columns = {{ distance = "..." }}.'
         )
+    if starts is None:
+        starts = summed_starts(sheet, rows)
+    placed = rows.select("joint").join(starts, on="joint", how="left", maintain_order="left")
+    return placed["distance_m"] + rows["offset_m"].abs().fill_null(0)
+
+
+def summed_starts(sheet: Sheet, rows: pl.DataFrame, *, warn: bool = True) -> pl.DataFrame:
+    """Each `joint` with its `distance_m`, from the lengths of those before it."""
     joints = (
         rows.drop_nulls("joint")
         .group_by("joint")
@@ -46,14 +96,14 @@ def rebuilt_distance_m(sheet: Sheet, rows: pl.DataFrame) -> pl.Series:
     step = number.diff().filter(number.diff() > 0).mode().min()
     unlisted = ((number.diff() / step).round() - 1).clip(0).fill_null(0)
     starts = joints.select(
-        "joint", start=(length.shift(1).fill_null(0) + unlisted * length.median()).cum_sum()
+        "joint", distance_m=(length.shift(1).fill_null(0) + unlisted * length.median()).cum_sum()
     )
-    sheet.warnings.append(
-        "The tally has no distances. They are rebuilt from joint numbers and lengths, counted "
-        "from the first joint listed, so locate digs by joint and offset."
-    )
-    placed = rows.join(starts, on="joint", how="left", maintain_order="left")
-    return placed["start"] + placed["offset_m"].abs().fill_null(0)
+    if warn:
+        sheet.warnings.append(
+            "The tally has no distances. They are rebuilt from joint numbers and lengths, counted "
+            "from the first joint listed, so locate digs by joint and offset."
+        )
+    return starts
 
 
 def with_joints(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -88,7 +88,7 @@ def columns_of(sheet: Sheet, meaning: str) -> list[Column]:
     ]
 
 
-def numbers(sheet: Sheet, column: Column) -> pl.DataFrame | None:
+def numbers(sheet: Sheet, column: Column, *, needs_unit: bool = True) -> pl.DataFrame | None:
     """`value`, `sign` and each cell's `unit`; or None, with a warning, if they cannot be told."""
     try:
         parsed = sheet.numbers(column)
@@ -99,7 +99,7 @@ def numbers(sheet: Sheet, column: Column) -> pl.DataFrame | None:
         )
         return None
     units = TALLY.meanings[column.meaning]
-    if units and not column.unit and not parsed["unit"].count():
+    if needs_unit and units and not column.unit and not parsed["unit"].count():
         # A missing elevation changes no verdict by itself.
         (sheet.notes if column.meaning == "elevation" else sheet.warnings).append(
             f"Column {column.header!r} has no unit and was not used. To use it, add "

@@ -3,7 +3,7 @@
 import itertools
 import re
 import tomllib
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib import resources
@@ -14,7 +14,8 @@ import polars as pl
 from pitcast.errors import InputError
 from pitcast.inputs import InputFile
 from pitcast.tally._grid import Grid, grids
-from pitcast.tally._headers import BEST, LOOSE, parse_header, rank, unit_named
+from pitcast.tally._headers import BEST, LOOSE, parse_header, unit_named
+from pitcast.tally._meanings import ranked
 from pitcast.tally._options import NO_COLUMN, ReadOptions
 from pitcast.tally._vocabulary import compiled
 from pitcast.text import listed, suggestion
@@ -35,6 +36,8 @@ class TableKind:
     meanings: Mapping[str, tuple[str, ...]]
     required: tuple[tuple[str, ...], ...]
     lesser: tuple[str, ...] = ()
+    # Says why a required column is missing, where it can tell.
+    advice: Callable[["Located"], str | None] = lambda _: None
 
     @cached_property
     def main(self) -> dict[str, tuple[str, ...]]:
@@ -48,6 +51,8 @@ class Column:
     meaning: str
     unit: str | None
     rank: int
+    # The point of a defect that a distance, an offset or a clock is for, if the header says.
+    point: str | None = None
 
     @property
     def key(self) -> str:
@@ -71,32 +76,76 @@ class Located:
         present = {column.meaning for column in self.columns}
         return [choices[0] for choices in kind.required if present.isdisjoint(choices)]
 
+    def index_of(self, header: str) -> int | None:
+        return next((at for at, text in enumerate(self.headers) if _same(header, text)), None)
+
+    def first_cells(self, index: int) -> list[str]:
+        """The column's filled cells among the first rows."""
+        rows = self.grid.head[self.first_row - 1 :]
+        return [cell.strip() for row in rows for cell in row[index : index + 1] if cell.strip()]
+
+    def unit_of(self, index: int) -> str | None:
+        return parse_header(self.headers[index]).unit or next(iter(self.units[index:]), None)
+
     def without_cells(self) -> "Located":
         """The same, but no longer keeping the file in memory."""
         return replace(self, grid=replace(self.grid, load=lambda _: pl.DataFrame()))
 
 
 def locate(file: InputFile, kind: TableKind, options: ReadOptions) -> Located:
-    name = file.name
+    found = tables(file, kind, options)
+    usable = shown_first([located for located in found if not located.missing(kind)])
+    if len(usable) > 1:
+        raise rival_sheets(usable)
+    return completed(usable[0] if usable else likeliest(found), kind)
+
+
+def tables(file: InputFile, kind: TableKind, options: ReadOptions) -> list[Located]:
+    """The likeliest header row of each sheet."""
     # Only the table can show whether a key that is set to "none" is one of its headers.
     ignored = {key for key, header in options.columns.items() if header == NO_COLUMN}
-    _check_keys(name, "columns", options.columns.keys() - ignored, kind)
-    _check_keys(name, "units", options.units.keys(), kind)
+    _check_keys(file.name, "columns", options.columns.keys() - ignored, kind)
+    _check_keys(file.name, "units", options.units.keys(), kind)
     found = [best_row(grid, kind, options) for grid in grids(file, options) if grid.head]
     if not found:
-        raise InputError(f"{name}: is empty.")
-    usable = [located for located in found if not located.missing(kind)]
-    if len(usable) > 1:
-        sheets = [located.grid.sheet for located in usable]
-        raise InputError(
-            f"{name}: the sheets {listed([repr(s) for s in sheets])} each hold a table. Choose one "
-            f'with sheet = "{sheets[-1]}" in the manifest, or with --sheet.'
-        )
-    located = usable[0] if usable else max(found, key=lambda each: len(each.columns))
+        raise InputError(f"{file.name}: is empty.")
+    return found
+
+
+def likeliest(found: list[Located]) -> Located:
+    return max(found, key=lambda each: len(each.columns))
+
+
+def shown_first(usable: list[Located]) -> list[Located]:
+    """Without hidden sheets, unless there is no other. The reading says which."""
+    shown = [each for each in usable if not each.grid.hidden]
+    hidden = listed([repr(each.grid.sheet) for each in usable if each.grid.hidden])
+    for each in (shown or usable) if hidden else ():
+        if shown:
+            each.grid.notes.append(f"Hidden sheets that hold a table are not read: {hidden}.")
+        elif each.options.sheet is None:
+            each.grid.warnings.append(f"The sheet {each.grid.sheet!r} is hidden. Check it.")
+    return shown or usable
+
+
+def rival_sheets(usable: list[Located], advice: str = "") -> InputError:
+    sheets = [located.grid.sheet for located in usable]
+    return InputError(
+        f"{usable[0].grid.name}: the sheets {listed([repr(s) for s in sheets])} each hold a table. "
+        f'Choose one with sheet = "{sheets[-1]}" in the manifest, or with --sheet.{advice}'
+    )
+
+
+def completed(located: Located, kind: TableKind) -> Located:
+    """The table with its lesser columns, or a refusal that says what it lacks."""
+    if kind.lesser:
+        located = _with_headers_for_words(located, kind)
     label, shown = located.grid.label, listed([repr(h) for h in located.headers if h], most=40)
-    absent = {key for key in ignored if not any(_same(key, text) for text in located.headers)}
-    _check_keys(name, "columns", absent, kind)
-    for meaning, header in located.options.columns.items():
+    named = located.options.columns
+    ignored = (key for key, header in named.items() if header == NO_COLUMN)
+    absent = {key for key in ignored if located.index_of(key) is None}
+    _check_keys(located.grid.name, "columns", absent, kind)
+    for meaning, header in named.items():
         if header != NO_COLUMN and not any(c.meaning == meaning for c in located.columns):
             raise InputError(
                 f"{label}: has no column {header!r} for {meaning}. Its headers are {shown}."
@@ -105,9 +154,23 @@ def locate(file: InputFile, kind: TableKind, options: ReadOptions) -> Located:
         wanted = ", ".join(f'{meaning} = "..."' for meaning in missing)
         raise InputError(
             f"{label}, row {located.header_row}: found no column for {' or '.join(missing)} among "
-            f"{shown or 'its empty cells'}. Name it in the manifest: columns = {{ {wanted} }}."
+            f"{shown or 'its empty cells'}. "
+            + (kind.advice(located) or f"Name it in the manifest: columns = {{ {wanted} }}.")
         )
     return _with_lesser(located, kind) if kind.lesser else located
+
+
+def _with_headers_for_words(located: Located, kind: TableKind) -> Located:
+    """A column of words without a header, as under a merged one, is named by its place."""
+    headers = [
+        f"column {index + 1}"
+        if not header and any(re.search(r"[^\W\d]{2}", cell) for cell in located.first_cells(index))
+        else header
+        for index, header in enumerate(located.headers)
+    ]
+    if headers == located.headers:
+        return located
+    return _read_row(located.grid, located.header_row - 1, headers, kind, located.options)
 
 
 def _check_keys(name: str, table: str, keys: Set[str], kind: TableKind) -> None:
@@ -130,15 +193,14 @@ def _with_lesser(located: Located, kind: TableKind) -> Located:
     for index, text in enumerate(located.headers):
         if not text or index in taken or is_ignored(text, kind, options):
             continue
-        header = parse_header(text)
-        unit = header.unit or next(iter(located.units[index:]), None)
+        unit = located.unit_of(index)
         for meaning in kind.lesser:
             fits = unit is None or unit in kind.meanings[meaning] or meaning in options.units
-            level = rank(kind.name, meaning, header) if fits else None
-            if level and meaning not in options.columns:
+            found = ranked(kind.name, meaning, text, options.year) if fits else None
+            if found and found[0] and meaning not in options.columns:
                 if meaning in options.units:
                     unit = _given_unit(located.grid, meaning, options.units[meaning], kind)
-                lesser.append(Column(index, text, meaning, unit, level))
+                lesser.append(Column(index, text, meaning, unit, *found))
                 break
     main = [column for column in located.columns if column.meaning not in kind.lesser]
     return replace(located, columns=main, lesser=lesser)
@@ -183,7 +245,7 @@ def _stacked(rows: list[list[str]], kind: TableKind) -> tuple[list[str], float] 
         return None
 
     def known(text: str) -> bool:
-        return any(rank(kind.name, meaning, parse_header(text)) for meaning in kind.main)
+        return any((ranked(kind.name, meaning, text, None) or (0,))[0] for meaning in kind.main)
 
     headers, merged, joins, qualified = [], "", 0, 0
     for above, below in itertools.zip_longest(upper, lower, fillvalue=""):
@@ -218,20 +280,20 @@ def _read_row(
         header = parse_header(text)
         unit = header.unit or (units[index] if has_units and index < len(units) else None)
         named = [m for m, wanted in options.columns.items() if _same(wanted, text)]
-        ranks = dict.fromkeys(named, CHOSEN) or {
-            meaning: level
+        ranks: dict[str, tuple[int, str | None]] = dict.fromkeys(named, (CHOSEN, None)) or {
+            meaning: found
             for meaning, allowed in kind.main.items()
             if text
             and meaning not in options.columns
             and (unit is None or unit in allowed or meaning in options.units)
-            and (level := rank(kind.name, meaning, header)) is not None
+            and (found := ranked(kind.name, meaning, text, options.year))
         }
         if ranks and not is_ignored(text, kind, options):
             # Between equals, a header with a unit is a quantity and one without is a label.
-            meaning = max(ranks, key=lambda m: (ranks[m], bool(kind.meanings[m]) == bool(unit)))
+            meaning = max(ranks, key=lambda m: (ranks[m][0], bool(kind.meanings[m]) == bool(unit)))
             if meaning in options.units:
                 unit = _given_unit(grid, meaning, options.units[meaning], kind)
-            columns.append(Column(index, text, meaning, unit, ranks[meaning]))
+            columns.append(Column(index, text, meaning, unit, *ranks[meaning]))
     first_row = row + 2 + has_units
     # Printed forms number their columns in a row below the headers.
     counting = [cell.strip() for line in grid.head[first_row - 1 : first_row] for cell in line]

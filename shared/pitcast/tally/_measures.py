@@ -20,10 +20,6 @@ _PLAUSIBLE = {
     "maop_mpa": ("maop", 0.01, 100.0, "MPa"),
     "diameter_mm": ("diameter", 20.0, 3000.0, "mm"),
 }
-_NAME_THE_WALL = (
-    "The pipeline's wall_thickness is used throughout. If the tally gives the wall, "
-    'set columns = { wall = "..." }.'
-)
 # Less than this is the rounding of a wall.
 _LEAST_LOSS_PCT = 3.0
 _WITHOUT_DEPTH = ("weld_anomaly", "weld", "repair", "other")
@@ -102,15 +98,6 @@ def _with_grades(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
 
 def with_depth(sheet: Sheet, rows: pl.DataFrame, depth_columns: list[Column]) -> pl.DataFrame:
     loss = rows["loss"]
-    if sheet.options.wall_mm is not None:
-        if "wall" in sheet.used:
-            sheet.warn_rows(
-                loss & rows["wall_mm"].is_null(),
-                "The pipeline's wall_thickness is used where the tally gives none",
-            )
-        elif not sheet.warn_unused("tally.wall.hint", _NAME_THE_WALL):
-            sheet.notes.append("There is no wall column: the pipeline's wall_thickness is used.")
-        rows = rows.with_columns(pl.col("wall_mm").fill_null(sheet.options.wall_mm))
     depth_pct = _depth.depth_pct(sheet, depth_columns, rows["wall_mm"], loss, SIZE_MM)
     # A remaining wall on a weld row is the wall itself, and some layouts keep codes in this column.
     is_whole = (depth_pct <= 0).fill_null(False)

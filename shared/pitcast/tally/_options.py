@@ -30,6 +30,8 @@ class ReadOptions:
     kind. `wall_mm` is used where the file gives no wall. `box_reference` is the point of a box that
     its distance gives, `"start"` or `"centre"`. `diameter_mm` is the outside diameter, which sizes
     and places dents. `inspected` is the day of the run: a repair dated in a later year is a plan.
+    `where` maps a header to a value, and keeps the rows that have it. Failing that, `year` chooses
+    among several inspections in one table.
     """
 
     sheet: str | None = None
@@ -46,3 +48,5 @@ class ReadOptions:
     box_reference: str = "start"
     diameter_mm: float | None = None
     inspected: date | None = None
+    where: Mapping[str, str] = field(default_factory=dict)
+    year: int | None = None

@@ -9,13 +9,14 @@ from pitcast.tally._columns import TALLY
 from pitcast.tally._dents import naming
 from pitcast.tally._headers import EXACT, parse_header, rank
 from pitcast.tally._locate import Located, is_ignored
+from pitcast.tally._meanings import says
 from pitcast.tally._options import NO_COLUMN
 from pitcast.tally._phrases import read_phrases
 from pitcast.tally._places import WELDS
 from pitcast.tally._repair_words import latest_year
 from pitcast.tally._sheet import Sheet
 from pitcast.tally._text import folded
-from pitcast.tally._vocabulary import compiled, pattern
+from pitcast.tally._vocabulary import pattern
 from pitcast.tally._wording import FLAWS
 from pitcast.text import rows_named
 
@@ -45,20 +46,19 @@ class _Mentions:
 def searched_columns(located: Located) -> tuple[int, ...]:
     options = located.options
     taken = {c.index for c in located.columns if c.rank >= EXACT or c.meaning == "type"}
-    taken |= {column.index for column in located.lesser}
+    taken |= {c.index for c in located.lesser if c.meaning not in ("name", "seam")}
     unwanted = [meaning for meaning in TALLY.meanings if options.columns.get(meaning) == NO_COLUMN]
     found = []
     for index, header in enumerate(located.headers):
         if not header or index in taken or is_ignored(header, TALLY, options):
             continue
-        if _says(header, "others.general") or any(
+        if says(header, "others.general") or any(
             rank("tally", meaning, parse_header(header)) for meaning in unwanted
         ):
             continue
-        head = located.grid.head[located.first_row - 1 :]
-        cells = [cell for row in head for cell in row[index : index + 1] if cell.strip()]
+        cells = located.first_cells(index)
         numeric = len(cells) >= _NUMBERS_SEEN and not re.search(r"[^\W\d]", "".join(cells))
-        if not numeric or _says(header, *_HINTS, "others.work"):
+        if not numeric or says(header, *_HINTS, "others.work"):
             found.append(index)
     return tuple(found)
 
@@ -79,14 +79,9 @@ def with_mentions(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
         for mentions, at in zip(found, places, strict=True):
             rows = _with_facts(sheet, rows, mentions, phrases.select(*_FACTS, "worded_on")[at])
     for header, cells in columns:
-        if _says(header, "others.work"):
+        if says(header, "others.work"):
             rows = _without_open_repairs(sheet, rows, header, cells)
     return rows
-
-
-def _says(header: str, *keys: str) -> bool:
-    words = parse_header(header).words
-    return any(compiled(key, whole_words=True).search(words) for key in keys)
 
 
 def _in_words(header: str, cells: pl.Series, rows: pl.DataFrame) -> _Mentions:
@@ -104,17 +99,17 @@ def _in_words(header: str, cells: pl.Series, rows: pl.DataFrame) -> _Mentions:
         )
         keep = text.is_in(hinted.join(common, on="text", how="anti")["text"].implode())
         at = at.filter(keep)
-    return _Mentions(header, at, cells.gather(at), _says(header, "others.place"))
+    return _Mentions(header, at, cells.gather(at), says(header, "others.place"))
 
 
 def _by_header(header: str, cells: pl.Series, rows: pl.DataFrame) -> _Mentions:
     """A yes under a header such as "In dent", or a size under one such as "Crack length"."""
     at = pl.Series(dtype=pl.UInt32)
-    if _says(header, *_HINTS):
+    if says(header, *_HINTS):
         affirms = f"(?:{pattern('cells.yes')}|{pattern('others.yes')})"
         said = cells.str.contains(rf"(?i)^\s*{affirms}(?:\s*$|\s*[-,;(]\s*\pL)")
-        if _says(header, "others.size") and not _says(header, "events.corrosion"):
-            said |= cells.str.contains(_POSITIVE) & _says(header, *FLAWS)
+        if says(header, "others.size") and not says(header, "events.corrosion"):
+            said |= cells.str.contains(_POSITIVE) & says(header, *FLAWS)
         elif parse_header(header).unit or cells.str.contains(r"^\s*(?:[2-9]|[0-9][.,0-9])").any():
             # Among other numbers, a 1 is no yes.
             said &= cells.str.strip_chars() != "1"
@@ -176,8 +171,8 @@ def _without_open_repairs(
     text = cells.gather(at)
     phrases, (place,) = read_phrases(sheet, text)
     said = phrases[place]
-    is_open = said["objects"] | (said["future"] & _says(header, "events.repair"))
-    if _says(header, "others.due"):
+    is_open = said["objects"] | (said["future"] & says(header, "events.repair"))
+    if says(header, "others.due"):
         year = pl.select(latest_year(pl.lit(text))).to_series()
         inspected = sheet.options.inspected
         is_open |= (year >= (inspected.year if inspected else 0)).fill_null(True)

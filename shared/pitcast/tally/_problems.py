@@ -1,5 +1,7 @@
 """The reasons for which rows are set aside."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from pitcast.errors import InputError
@@ -7,6 +9,8 @@ from pitcast.errors import InputError
 # Why a row is set aside, and how much that matters. A row of text is no feature.
 SEVERITY = {
     "bad_value": "error",
+    "bad_cell": "error",
+    "unclear_depth": "unassessed",
     "no_depth": "unassessed",
     "dent_with_loss": "unassessed",
     "crack_or_damage": "unassessed",
@@ -16,17 +20,26 @@ SEVERITY = {
     "unknown_event": "unassessed",
     "text": "ignored",
 }
+# A defect can still be assessed without a cell of these meanings.
+SPARE_MEANINGS = ("length", "width", "wall", "smys", "smts", "maop", "diameter")
 PROBLEM_SCHEMA = pl.Schema(
     {"source_row": pl.Int64} | dict.fromkeys(("column", "reason", "severity", "code"), pl.String)
 )
 
 
-def refusal(label: str, errors: pl.DataFrame, advice: str = "") -> InputError:
-    """One error that names the first few bad values."""
-    lines = [
-        f"{label}, row {row}" + (f", column {column!r}" if column else "") + f": {reason}."
-        for row, column, reason in errors.select("source_row", "column", "reason").head(10).rows()
-    ]
+def refusal(
+    label: str, errors: pl.DataFrame, advice: str = "", parts: Sequence[tuple[int, str]] = ()
+) -> InputError:
+    """One error that names the first few bad values. `parts` has the label of each further list,
+    after the number from which its rows count."""
+    lines = []
+    for row, column, reason in errors.select("source_row", "column", "reason").head(10).rows():
+        base, name = max(each for each in ((0, label), *parts) if each[0] < row)
+        lines.append(
+            f"{name}, row {row - base}"
+            + (f", column {column!r}" if column else "")
+            + f": {reason}."
+        )
     if errors.height > len(lines):
         lines.append(f"{errors.height - len(lines):,} more rows have such problems.")
     return InputError("\n".join([*lines, advice]).strip())

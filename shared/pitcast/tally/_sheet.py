@@ -1,19 +1,23 @@
 """A located table's cells, read column by column, with a record of what was understood."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import polars as pl
 
 from pitcast.errors import InputError
+from pitcast.tally._grid import UNCALCULATED
 from pitcast.tally._headers import EXACT, LOOSE, parse_header, unit_named
 from pitcast.tally._locate import CHOSEN, Column, Located
 from pitcast.tally._numbers import decimal_marks, parse_numbers, plain_numbers, shows_decimal_point
-from pitcast.tally._problems import PROBLEM_SCHEMA, SEVERITY, refusal
+from pitcast.tally._problems import PROBLEM_SCHEMA, SEVERITY, SPARE_MEANINGS, refusal
 from pitcast.tally._text import folded
 from pitcast.tally._vocabulary import compiled, pattern, words
 from pitcast.text import listed, rows_named
+
+_BLANKS = " \t\n\r\u00a0\u202f\u200b\ufeff"
 
 
 class Sheet:
@@ -30,6 +34,7 @@ class Sheet:
         self.options = located.options
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self.doubts: list[str] = []
         encoding = located.grid.encoding or "utf"
         if not encoding.startswith("utf") and not self.options.encoding:
             self.notes.append(
@@ -54,7 +59,7 @@ class Sheet:
             cells.with_row_index("source_row", offset=1)
             .cast({"source_row": pl.Int64})
             .slice(located.first_row - 1)
-            .with_columns(text.str.strip_chars(" \t\n\r\u00a0\u202f\u200b\ufeff"))
+            .with_columns(text.str.strip_chars(_BLANKS))
             .filter(pl.any_horizontal(text != ""))
         )
         self.cells = cells.select("source_row", text)
@@ -64,13 +69,50 @@ class Sheet:
             raise InputError(
                 f"{self.label}: has headers in row {located.header_row} but no rows below them."
             )
+        self._raise_for_formulas()
         for index in spare:
             self.problem(
                 self.text_of(f"c{index}").is_not_null(),
                 None,
                 f"has more cells than the {width} headers, so its values may be in the wrong "
                 "columns",
+                "bad_cell",
             )
+
+    def keep(self, wanted: pl.Series) -> None:
+        """Go on with some of the rows."""
+        self.cells, self._texts, self._nothing = self.cells.filter(wanted), {}, {}
+        self.others = {index: cells.filter(wanted) for index, cells in self.others.items()}
+        self.rows = self.cells["source_row"]
+        kept = pl.col("source_row").is_in(self.rows.implode())
+        self._problems = [found.filter(kept) for found in self._problems]
+
+    def adopt(self, column: Column) -> None:
+        """Give a column a meaning that its header does not show."""
+        if (cells := self.others.pop(column.index, None)) is not None:
+            self.cells = self.cells.with_columns(cells.str.strip_chars(_BLANKS))
+        located = self.located
+        self.located = replace(
+            located,
+            columns=[*(c for c in located.columns if c.index != column.index), column],
+            lesser=[c for c in located.lesser if c.index != column.index],
+        )
+
+    def disown(self, column: Column) -> None:
+        kept = [each for each in self.located.columns if each != column]
+        self.located = replace(self.located, columns=kept)
+
+    def reassign(self, meaning: str, to: str) -> None:
+        """Give the columns of one meaning another, unless that has its own."""
+        if not self.candidates(to):
+            columns = self.located.columns
+            changed = [replace(c, meaning=to) if c.meaning == meaning else c for c in columns]
+            self.located = replace(self.located, columns=changed)
+
+    def doubt(self, cause: str, remedy: str) -> None:
+        """A warning that also keeps the line from being called fit."""
+        self.doubts.append(cause)
+        self.warnings.append(f"{cause[0].upper()}{cause[1:]}. {remedy}")
 
     def text_of(self, key: str) -> pl.Series:
         if key not in self._texts:
@@ -206,7 +248,9 @@ class Sheet:
         unit = parsed["unit"].fill_null(column.unit or "?")
         factor = unit.replace_strict(dict(factors), default=None, return_dtype=pl.Float64)
         unknown = parsed["value"].is_not_null() & factor.is_null()
-        if unknown.any():
+        if column.unit in factors:
+            self.problem(unknown, column, f"is in a unit that no {column.meaning} has")
+        elif unknown.any():
             choices = " or ".join(f'"{name}"' for name in factors)
             raise InputError(
                 f"{self.label}, row {self.rows.filter(unknown)[0]}, column {column.header!r}: the "
@@ -222,9 +266,10 @@ class Sheet:
         matter: pl.Series | None = None,
         *,
         optional: bool = False,
+        among: list[Column] | None = None,
     ) -> pl.Series:
         """A column in Pitcast's unit. An `optional` one without a unit is left with a warning."""
-        found = self.candidates(meaning)
+        found = self.candidates(meaning) if among is None else among
         if optional and found and not any(column.unit or column.rank == CHOSEN for column in found):
             self.warnings.append(
                 f"Column {found[0].header!r} has no unit and was not used. To use it, add "
@@ -239,13 +284,15 @@ class Sheet:
     def problem(
         self, where: pl.Series, column: Column | str | None, cause: str, code: str = "bad_value"
     ) -> None:
-        """Record a reason to set rows aside. A `bad_value` is one that cannot be right."""
+        """Record a reason to set rows aside. A `bad_value` is one that cannot be right; in a cell
+        that a defect can do without, it becomes a `bad_cell`."""
         if not where.any():
             return
         if isinstance(column, str):
             column = next(iter(self.used.get(column, [])), None)
         reason = pl.lit(cause)
         if column is not None and code == "bad_value":
+            code = "bad_cell" if column.meaning in SPARE_MEANINGS else code
             shown = pl.col(column.key).str.slice(0, 60)
             reason = pl.format("'{}' {}", shown.fill_null(""), reason)
         found = self.cells.filter(where).select(
@@ -268,11 +315,19 @@ class Sheet:
         )
         self._problems.append(found)
 
+    def absorb(self, part: "Sheet", problems: pl.DataFrame) -> None:
+        """Take over what was found in a further list of the same inspection."""
+        self._problems.append(problems)
+        self.notes += [f"{part.label}: {note}" for note in part.notes]
+        self.warnings += [f"{part.label}: {warning}" for warning in part.warnings]
+        self.doubts += [f"in {part.label}, {doubt}" for doubt in part.doubts]
+
     def problems(self) -> pl.DataFrame:
-        """The first reason found for each row."""
+        """The first reason found for each row. A `bad_cell` yields to a `bad_value`."""
         if not self._problems:
             return pl.DataFrame(schema=PROBLEM_SCHEMA)
-        found = pl.concat(self._problems)
+        found, code = pl.concat(self._problems), pl.col("code")
+        found = found.filter((code != "bad_cell") | ~(code == "bad_value").any().over("source_row"))
         return found.unique("source_row", keep="first", maintain_order=True).sort("source_row")
 
     def warn_rows(self, where: pl.Series, what: str, rows: pl.Series | None = None) -> None:
@@ -284,7 +339,7 @@ class Sheet:
         """Name the unused columns whose headers hold a word of the list `hint`, or all of them."""
         found = [
             repr(header)
-            for header in self._unused()
+            for header in self.unused()
             if hint is None or compiled(hint, whole_words=True).search(parse_header(header).words)
         ]
         if found:
@@ -328,6 +383,16 @@ class Sheet:
             folded(cells).str.contains("^" + words("cells.footer"))
         ).to_series()
 
+    def _raise_for_formulas(self) -> None:
+        """Refuse a table in which a column with a meaning holds a formula but not its result."""
+        for column in () if self.located.grid.is_text else self.located.columns:
+            if len(rows := self.rows.filter(self.cells[column.key] == UNCALCULATED)):
+                raise InputError(
+                    f"{self.label}, row {rows[0]}, column {column.header!r}: holds a formula that "
+                    f"was never calculated ({rows_named(rows)}). Open the workbook in a "
+                    "spreadsheet program, let it calculate, and save it."
+                )
+
     def raise_for_errors(self) -> None:
         errors = self.problems().filter(pl.col("severity") == "error")
         if errors.height:
@@ -342,7 +407,7 @@ class Sheet:
             "encoding": located.grid.encoding,
             "header_row": located.header_row,
             "columns": [{"header": c.header, "meaning": c.meaning, "unit": c.unit} for c in used],
-            "unused_columns": self._unused(),
+            "unused_columns": self.unused(),
             "rows": row_count,
             "set_aside_count": set_aside.height,
             "set_aside": set_aside.sort(pl.col("severity") != "error", maintain_order=True)
@@ -352,7 +417,7 @@ class Sheet:
             "warnings": self.warnings,
         }
 
-    def _unused(self) -> list[str]:
+    def unused(self) -> list[str]:
         taken = {column.index for columns in self.used.values() for column in columns}
         return [h for index, h in enumerate(self.located.headers) if h and index not in taken]
 
@@ -366,13 +431,13 @@ class Sheet:
             a, b = (self.convert(c, self.numbers(c), factors) for c in (one, other))
             # One quantity in two units differs only by the rounding of each.
             rounding = sum(
-                _resolution(self.numbers(c)["value"]) * factors[c.unit or ""] for c in (one, other)
+                resolution(self.numbers(c)["value"]) * factors[c.unit or ""] for c in (one, other)
             )
             close = (a - b).abs() <= (0 if one.unit == other.unit else 0.51 * rounding) + 1e-6
             return bool(close.fill_null(b.is_null()).all())
         return self.text_of(one.key).equals(self.text_of(other.key))
 
 
-def _resolution(values: pl.Series) -> float:
+def resolution(values: pl.Series) -> float:
     exact = (places for places in range(6) if ((values - values.round(places)).abs() < 1e-9).all())
     return 10.0 ** -next(exact, 6)

@@ -29,8 +29,8 @@ class Tally:
     the line pipe itself. `repairs` has the spans of the sleeves, wraps and recoats that count.
 
     A row that is set aside has its reason in words as `problem`, and for programs as
-    `problem_code`: `bad_value`, `no_depth`, `dent_with_loss`, `crack_or_damage`, `stray_depth`,
-    `not_covered`, `dent_without_depth` or `unknown_event`.
+    `problem_code`: `bad_value`, `bad_cell`, `unclear_depth`, `no_depth`, `dent_with_loss`,
+    `crack_or_damage`, `stray_depth`, `not_covered`, `dent_without_depth` or `unknown_event`.
     """
 
     rows: pl.DataFrame
@@ -42,6 +42,8 @@ class Tally:
     repairs: pl.DataFrame = field(default_factory=REPAIRS.to_frame)
     # Rows of another kind, such as dents, whose metal loss is a manufacturing anomaly.
     _made_rows: tuple[int, ...] = ()
+    # The number from which each further list's rows count, and its label.
+    _parts: tuple[tuple[int, str], ...] = ()
 
     @property
     def label(self) -> str:
@@ -68,9 +70,26 @@ class Tally:
             kind=pl.when(made).then(pl.lit("manufacturing")).otherwise(pl.lit("corrosion"))
         )
 
+    @property
+    def landmarks(self) -> pl.DataFrame:
+        """The markers and valves, as `kind`. `name` is the tally's, or else the comment or type."""
+        return self.rows.filter(
+            pl.col("landmark").is_not_null(), pl.col("distance_m").is_not_null()
+        ).select(
+            "source_row",
+            pl.col("landmark").alias("kind"),
+            pl.coalesce("name", "comment", "event"),
+            *("distance_m", "joint", "offset_m", "elevation_m"),
+            *("latitude", "longitude", "easting", "northing"),
+        )
+
     def raise_for_errors(self) -> None:
         """Raise `InputError`, naming rows, columns and causes, if any value cannot be right."""
         errors = self.set_aside.filter(pl.col("severity") == "error")
         if errors.height:
-            advice = "Correct the file, or go on without these rows: skip_bad_rows = true."
-            raise refusal(self.label, errors, advice)
+            advice = (
+                "Correct the file, or go on with skip_bad_rows = true. A defect that has a "
+                "distance and a depth is then assessed without its bad cell, and the line is not "
+                "called fit."
+            )
+            raise refusal(self.label, errors, advice, self._parts)

@@ -1,0 +1,115 @@
+"""Which tables make up one inspection: its anomalies, and its lists of joints and fittings."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from pitcast.errors import InputError
+from pitcast.inputs import InputFile
+from pitcast.tally._columns import PART, TALLY
+from pitcast.tally._headers import EXACT
+from pitcast.tally._list import likely_role, title
+from pitcast.tally._locate import (
+    Located,
+    best_row,
+    completed,
+    likeliest,
+    locate,
+    rival_sheets,
+    shown_first,
+    tables,
+)
+from pitcast.tally._meanings import YEAR
+from pitcast.tally._options import ReadOptions
+
+_OF_THE_RUN = ("wall_mm", "joint_length_m", "box_reference", "diameter_mm", "inspected", "year")
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """`tables` start with the anomalies. The others were `found` beside them, or else named.
+
+    `rivals` are found tables with depths of their own. Each must turn out to add no corrosion.
+    """
+
+    tables: list[Located]
+    found: bool = False
+    rivals: tuple[Located, ...] = ()
+
+    def without_cells(self) -> "Delivery":
+        tables, rivals = (
+            [each.without_cells() for each in them] for them in (self.tables, self.rivals)
+        )
+        return Delivery(tables, self.found, tuple(rivals))
+
+    def refusal(self) -> InputError:
+        sheets = sorted((self.tables[0], *self.rivals), key=lambda each: each.grid.sheet or "")
+        return rival_sheets(
+            sheets,
+            " If they are lists of one inspection, name the others too, as in parts = "
+            f'[{{ sheet = "{sheets[0].grid.sheet}" }}].',
+        )
+
+
+def delivery(
+    file: InputFile, options: ReadOptions, parts: Sequence[tuple[InputFile, ReadOptions]] | None
+) -> Delivery:
+    if parts is not None or options.sheet is not None:
+        main = locate(file, TALLY, options)
+        shared = {name: getattr(options, name) for name in _OF_THE_RUN}
+        named = [
+            locate(part, PART, replace(own, **shared, events={**options.events, **own.events}))
+            for part, own in parts or ()
+        ]
+        return Delivery([main, *named])
+    every = tables(file, TALLY, options)
+    usable = shown_first([located for located in every if not located.missing(TALLY)])
+    if not usable:
+        return Delivery([completed(likeliest(every), TALLY)])
+    # A full tally has more rows than any extract of it, and is no list of dents.
+    main = max(usable, key=_weight) if len(usable) > 1 else usable[0]
+    others = [each for each in every if each is not main and not each.grid.hidden]
+    found = Delivery([completed(main, TALLY)], found=True)
+    rivals = tuple(each for each in usable if each is not main)
+    for other in others:
+        is_rival = any(other is each for each in rivals)
+        if (part := _as_part(other, main, options, is_rival=is_rival)) is not None:
+            found.tables.append(part)
+        elif is_rival:
+            raise replace(found, rivals=rivals).refusal()
+    return replace(found, rivals=rivals)
+
+
+def _weight(located: Located) -> tuple[bool, int]:
+    return title(located) in (None, "corrosion"), located.grid.load([0]).height
+
+
+def _as_part(
+    other: Located, main: Located, options: ReadOptions, *, is_rival: bool
+) -> Located | None:
+    """The sheet as a further list of the inspection, if it plainly is one."""
+    named = {key: h for key, h in options.columns.items() if other.index_of(h) is not None}
+    own = replace(options, columns=named, units={}, where={}, header_row=None)
+    other = best_row(other.grid, PART, options if is_rival else own)
+    if other.missing(PART) or not other.first_cells(other.columns[0].index):
+        return None
+    other = completed(other, PART)
+    sure = {c.meaning for c in other.columns if c.rank >= EXACT or title(other)}
+    sure |= {column.meaning for column in other.lesser}
+    if likely_role(other) == "joints":
+        is_list = title(other) or not sure.isdisjoint(("distance", "wall", "joint_length"))
+    else:
+        is_list = "distance" in sure and (title(other) or not sure.isdisjoint(("type", "name")))
+    if not is_list and not is_rival and likely_role(other) != "anomalies":
+        return None
+    years = [
+        set(re.findall(YEAR, (each.grid.sheet or "").replace("_", " "))) for each in (main, other)
+    ]
+    if years[1] and years[1] != years[0]:
+        if not is_rival:
+            main.grid.warnings.append(
+                f"The sheet {other.grid.sheet!r} may be of another inspection, and is not read. If "
+                f'it is of this one, set parts = [{{ sheet = "{other.grid.sheet}" }}].'
+            )
+        return None
+    return other
