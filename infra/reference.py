@@ -104,6 +104,8 @@ def _keys(model: type) -> str:
 def _values(key: Any) -> str:
     if isinstance(key, Rows):
         return "a list"
+    if isinstance(key, fields.Nested):
+        return "tables with the keys of every file, `where` and `clock`"
     if isinstance(key, fields.Boolean):
         return "`true`, `false`"
     if isinstance(key, fields.List):

@@ -44,6 +44,12 @@ def batch_options(command: _Command) -> _Command:
             for key, about in _EACH_TALLY.items()
         ),
         click.option(
+            "--part",
+            multiple=True,
+            type=click.Path(exists=True, dir_okay=False),
+            help="A further list of the only tally, such as its joints.",
+        ),
+        click.option(
             "--option",
             "options",
             multiple=True,
@@ -63,7 +69,7 @@ def batch(
     from pitcast.manifest.parsing import read_manifest
 
     if any(path.suffix.lower() in (".toml", ".json") for path in inputs):
-        if len(inputs) > 1 or any(flags[key] for key in _EACH_TALLY):
+        if len(inputs) > 1 or any(flags[key] for key in (*_EACH_TALLY, "part")):
             raise click.UsageError("Give one manifest alone, or tally files with --date.")
         document, folder = read_manifest(inputs[0]), inputs[0].parent
     else:
@@ -88,12 +94,16 @@ def key_value(written: str) -> tuple[str, Any]:
 
 
 def _inspections(paths: Sequence[Path], flags: dict[str, Any]) -> list[dict[str, Any]]:
-    count = len(flags["date"]) if len(paths) == 1 and len(flags["sheet"]) > 1 else len(paths)
+    # One file may hold several inspections, in its sheets or in one table.
+    count = len(flags["date"]) if len(paths) == 1 else len(paths)
     if len(flags["date"]) != count or not count:
         raise click.UsageError(
             "Give one --date for each tally, in the same order. 'pitcast init' drafts a manifest "
             "instead."
         )
+    if flags["part"] and count > 1:
+        raise click.UsageError("--part is for a single tally. For several, write a manifest.")
+    parts = {"parts": [{"file": path} for path in flags["part"]]} if flags["part"] else {}
     given = {
         "file": [str(path) for path in paths],
         **{key: flags[key] for key in _EACH_TALLY if flags[key]},
@@ -102,6 +112,6 @@ def _inspections(paths: Sequence[Path], flags: dict[str, Any]) -> list[dict[str,
         if len(values) not in (1, count):
             raise click.UsageError(f"Give --{key.replace('_', '-')} once, or once for each tally.")
     return [
-        {key: values[index % len(values)] for key, values in given.items()}
+        {key: values[index % len(values)] for key, values in given.items()} | parts
         for index in range(count)
     ]

@@ -58,6 +58,15 @@ def _pairs(
     help="Say what an event word means.",
 )
 @click.option(
+    "--where",
+    multiple=True,
+    callback=_pairs,
+    metavar="HEADER=VALUE",
+    help="Read only the rows with this value.",
+)
+@click.option("--year", type=int, help="The inspection, where the table holds several.")
+@click.option("--part", "parts", multiple=True, type=_FILE, help="A further list, such as joints.")
+@click.option(
     "--clock", type=click.Choice(CLOCK_FORMS), help="How numbers in the clock column are meant."
 )
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
@@ -72,6 +81,7 @@ def read(
     kind: str,
     wall_thickness: str | None,
     joint_length: str | None,
+    parts: Sequence[Path],
     **given: Any,
 ) -> None:
     """Show how a file is understood.
@@ -90,7 +100,7 @@ def read(
     except ValueError as error:
         raise InputError(f"{error}.") from None
     options = ReadOptions(**given, wall_mm=wall_mm, joint_length_m=joint_mm and joint_mm / 1e3)
-    tally = read_tally(file, options) if kind == "tally" else None
+    tally = read_tally(file, options, parts=parts or None) if kind == "tally" else None
     table = tally or READERS[kind](file, options)
     reading = table.reading
     if as_csv:
@@ -163,8 +173,9 @@ def simulate(out: Path, **given: Any) -> None:
     click.echo(simulate_line(**given).write(out))
 
 
-def _describe(reading: Mapping[str, Any]) -> None:
-    where = f"sheet {reading['sheet']!r}" if reading["sheet"] else reading["encoding"] or "a table"
+def _describe_columns(reading: Mapping[str, Any]) -> None:
+    sheet = reading["sheet"]
+    where = f"sheet {sheet!r}" if sheet else reading.get("encoding") or "a table"
     output.say(
         f"{reading['file']}, {where}: headers in row {reading['header_row']}, {reading['rows']:,} "
         "rows"
@@ -178,6 +189,13 @@ def _describe(reading: Mapping[str, Any]) -> None:
     )
     if reading["unused_columns"]:
         output.say("; ".join(reading["unused_columns"]), "  Not used: ")
+
+
+def _describe(reading: Mapping[str, Any]) -> None:
+    _describe_columns(reading)
+    for part in reading.get("parts", ()):
+        output.say()
+        _describe_columns(part)
     for title, key in (("Kind", "counts"), ("Unrecognised event word", "unrecognised_events")):
         if reading.get(key):
             output.say()

@@ -73,3 +73,7 @@ def inline_batch(rows=ROWS, pipeline=None, options=None, **inspection):
         "inspections": [run | inspection],
         "options": options or {},
     }
+
+
+def said(tally, key="warnings"):
+    return " ".join(tally.reading[key])

@@ -117,11 +117,17 @@ def test_clocks_of_every_type(values):
 
 
 @pytest.mark.parametrize("library", [pd, pl])
+def test_a_duration_beyond_the_dial_is_no_clock(library):
+    values = library.Series([timedelta(days=3), timedelta(hours=-3), timedelta(hours=3)])
+    tally = read_tally(with_column("clock", values))
+    assert corrosion(tally, "clock_deg") == [None, None, 90]
+    assert "no clock position" in " ".join(tally.reading["warnings"])
+
+
+@pytest.mark.parametrize("library", [pd, pl])
 @pytest.mark.parametrize(
     ("header", "value", "shown"),
     [
-        ("clock", timedelta(days=3), "'72:00:00' is not a clock position"),
-        ("clock", timedelta(hours=-3), "'-3:00:00' is not a clock position"),
         ("length [mm]", [10, 20], "'[10, 20]' is not a number"),
         ("length [mm]", {"a": 1}, "'[[a, 1]]' is not a number"),
         ("length [mm]", True, "'true' is not a number"),

@@ -361,15 +361,13 @@ def test_metal_loss_and_dents_in_one_column(tmp_path):
             changed("distance", None, ["?x", 14]),
             r"row 3, column 'distance \[m\]': '\?x' is not a distance",
         ),
-        (
-            changed("clock", None, ["6:75", "1:00"]),
-            r"row 3, column 'clock': '6:75' is not a clock position",
-        ),
     ],
 )
 def test_an_impossible_value_is_named_and_its_row_is_kept(tmp_path, table, message):
     tally = read(tmp_path, table)
-    assert (tally.rows.height, tally.metal_loss.height) == (4, 1)
+    # Only its distance and its depth are cells that a defect cannot do without.
+    is_lost = "depth" in message or "distance" in message
+    assert (tally.rows.height, tally.metal_loss.height) == (4, 1 if is_lost else 2)
     with pytest.raises(InputError, match=message):
         tally.raise_for_errors()
 

@@ -137,7 +137,7 @@ def test_two_columns_agree_only_within_their_rounding(tmp_path):
 
     assert corrosion(read(tmp_path, with_feet(0, 10.7, 40, 46)), "distance_m") == [3.25, 14.02]
     with pytest.raises(InputError, match=r'or columns = \{ distance = "distance \[ft\]" \}'):
-        read(tmp_path, with_feet(0, 10.7, 40.5, 46.6))
+        read(tmp_path, with_feet(0, 10.7, 42, 49))
 
 
 def test_a_wall_column_that_is_not_used_is_named(tmp_path):

@@ -175,8 +175,7 @@ class _Loader:
                 sources += self.load(each)
             elif isinstance(each.what, type) and issubclass(each.what, Source) and not each.many:
                 sources.append(self.load(each))
-        names = (getattr(source, key) for source in sources for key, _ in source.FILE_KEYS)
-        return {name: self.store.file(name) for name in names if name}
+        return {name: self.store.file(name) for source in sources for name in source.file_names()}
 
     def _feature_parts(self) -> list[tuple[Read, Any]]:
         succeeded = self.store.summary()["analyses"]

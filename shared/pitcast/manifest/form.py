@@ -92,9 +92,9 @@ class Form:
         """Each place in a manifest that names data: its path, table, file key and rows key."""
         tables: list[tuple[str, Any, type[Source]]] = []
         for name in ("inspections", "sections"):
-            given = document.get(name)
-            listed = enumerate(given if isinstance(given, list) else [given])
-            tables += [(f"{name}.{index}", each, Source) for index, each in listed]
+            for where, table in _numbered(name, document.get(name)):
+                parts = _numbered(f"{where}.parts", table.get("parts"))
+                tables += [(path, each, Source) for path, each in ((where, table), *parts)]
         tables += [(each.name, document.get(each.name), each.model) for each in self.own_inputs]
         for where, table, model in tables:
             for file_key, rows_key in model.FILE_KEYS if isinstance(table, dict) else ():
@@ -110,6 +110,11 @@ def flattened(messages: Any, path: tuple[str, ...]) -> Iterator[tuple[str, list[
             )
     else:
         yield ".".join(path) or "manifest", [str(message) for message in messages]
+
+
+def _numbered(path: str, given: Any) -> list[tuple[str, dict[str, Any]]]:
+    listed = enumerate(given if isinstance(given, list) else [given])
+    return [(f"{path}.{index}", each) for index, each in listed if isinstance(each, dict)]
 
 
 def _model(name: str, fields: Sequence[tuple[str, Any]]) -> type:

@@ -127,6 +127,9 @@ class Source:
         k.text("cp1251"), "The encoding of a text file without a byte-order mark"
     )
 
+    def file_names(self) -> list[str]:
+        return [name for key, _ in self.FILE_KEYS if (name := getattr(self, key))]
+
     def contradictions(self) -> Iterator[tuple[str, str]]:
         """Keys that do not fit together, each with a message."""
         if (self.file is None) == (self.rows is None):
@@ -134,7 +137,25 @@ class Source:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Inspection(Source):
+class TallySource(Source):
+    where: Mapping[str, str] | None = key(
+        k.table(k.text("2024"), '{ "Inspection year" = "2024" }'),
+        "Read only the rows that have this value under this header",
+    )
+    clock: str | None = key(k.choice(CLOCK_FORMS), "How numbers in the clock column are meant")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Part(TallySource):
+    """A further list of an inspection. With only a `sheet`, it is in the inspection's own file."""
+
+    def contradictions(self) -> Iterator[tuple[str, str]]:
+        if self.sheet is None or (self.file is not None and self.rows is not None):
+            yield from super().contradictions()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inspection(TallySource):
     name: str | None = key(k.text("2022"), "Names the inspection in results; otherwise its date")
     date: datetime.date = key(k.day("2022-02-23"), "Date of the run", required=True)
     discovered: datetime.date | None = key(
@@ -157,7 +178,10 @@ class Inspection(Source):
     events: Mapping[str, str] | None = key(
         k.table(k.text("corrosion"), '{ "Wandverlust" = "corrosion" }'), "The kind of an event word"
     )
-    clock: str | None = key(k.choice(CLOCK_FORMS), "How numbers in the clock column are meant")
+    parts: Sequence[Part] | None = key(
+        k.several(k.section(Part), 50, k.OneOrSeveral),
+        "Its further lists, such as joints or markers; otherwise those found in the same file",
+    )
     joint_length_m: float | None = key(
         k.length_m(1, 40, "12 m"),
         "Usual joint length, for a tally with neither distances nor joint lengths",
@@ -169,15 +193,22 @@ class Inspection(Source):
         default="start",
     )
     skip_bad_rows: bool = key(
-        k.flag(), "Set rows with impossible values aside instead of failing", default=False
+        k.flag(),
+        "Go on without impossible values instead of failing; the line is then not called fit",
+        default=False,
     )
 
     @property
     def label(self) -> str:
         return self.name or self.date.isoformat()
 
+    def file_names(self) -> list[str]:
+        return [*super().file_names(), *(part.file for part in self.parts or () if part.file)]
+
     def contradictions(self) -> Iterator[tuple[str, str]]:
         yield from super().contradictions()
+        for index, part in enumerate(self.parts or ()):
+            yield from ((f"parts.{index}.{name}", said) for name, said in part.contradictions())
         if self.discovered and self.discovered < self.date:
             yield "discovered", "is before the date of the run."
 

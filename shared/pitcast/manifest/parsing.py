@@ -68,5 +68,6 @@ def _folded(section: Any) -> Any:
     if isinstance(section, list):
         return [_folded(each) for each in section]
     if isinstance(section, dict) and len({key.strip().lower() for key in section}) == len(section):
-        return {key.strip().lower(): value for key, value in section.items()}
+        folded = {key.strip().lower(): value for key, value in section.items()}
+        return folded | {key: _folded(folded[key]) for key in folded.keys() & {"parts"}}
     return section

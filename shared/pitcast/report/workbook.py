@@ -45,7 +45,10 @@ _FEATURE_COLUMNS = (
     *("entropy_peak_years", "entropy_status", "reason", "comment"),
 )
 # These follow where any row has a value.
-_FURTHER_COLUMNS = ("exempt", "later_dig", *(column.name for column in VENDOR))
+_FURTHER_COLUMNS = (
+    *("exempt", "later_dig", *(column.name for column in VENDOR)),
+    *("latitude", "longitude", "easting", "northing"),
+)
 _WIDE = ("reason", "comment", "warning", "otherwise")
 
 

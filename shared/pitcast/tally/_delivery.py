@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pitcast.errors import InputError
 from pitcast.inputs import InputFile
 from pitcast.tally._columns import PART, TALLY
+from pitcast.tally._grid import HEAD_ROWS
 from pitcast.tally._headers import EXACT
 from pitcast.tally._list import likely_role, title
 from pitcast.tally._locate import (
@@ -64,6 +65,8 @@ def delivery(
         return Delivery([main, *named])
     every = tables(file, TALLY, options)
     usable = shown_first([located for located in every if not located.missing(TALLY)])
+    # A vendor's template has a sheet for each kind of list, whether anything was found or not.
+    usable = [each for each in usable if _has_rows(each)] or usable[:1]
     if not usable:
         return Delivery([completed(likeliest(every), TALLY)])
     # A full tally has more rows than any extract of it, and is no list of dents.
@@ -80,6 +83,14 @@ def delivery(
     return replace(found, rivals=rivals)
 
 
+def _has_rows(located: Located) -> bool:
+    """Whether anything with a digit stands below the headers, or more rows follow unseen."""
+    rows = located.grid.head[located.first_row - 1 :]
+    return len(located.grid.head) == HEAD_ROWS or any(
+        re.search(r"\d", "".join(row)) for row in rows
+    )
+
+
 def _weight(located: Located) -> tuple[bool, int]:
     return title(located) in (None, "corrosion"), located.grid.load([0]).height
 
@@ -91,7 +102,7 @@ def _as_part(
     named = {key: h for key, h in options.columns.items() if other.index_of(h) is not None}
     own = replace(options, columns=named, units={}, where={}, header_row=None)
     other = best_row(other.grid, PART, options if is_rival else own)
-    if other.missing(PART) or not other.first_cells(other.columns[0].index):
+    if other.missing(PART) or not _has_rows(other):
         return None
     other = completed(other, PART)
     sure = {c.meaning for c in other.columns if c.rank >= EXACT or title(other)}

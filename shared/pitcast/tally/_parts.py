@@ -131,7 +131,9 @@ def without_repeats(delivery: Delivery, lists: Sequence[List], rows: pl.DataFram
         is_rival = any(each.sheet.located.grid.sheet == r.grid.sheet for r in delivery.rivals)
         adds = own.filter(~pl.col("repeats"), pl.col("kind") == "corrosion").height
         # Two whole lists that agree may be two inspections that found no change.
-        if is_rival and (adds or (own["repeats"].all() and own.height == lists[0].rows.height)):
+        if is_rival and (
+            adds or (own["repeats"].all() and own.height == (~lists[0].rows["is_text"]).sum())
+        ):
             raise delivery.refusal()
         if count := own["repeats"].sum():
             each.sheet.notes.append(

@@ -90,22 +90,19 @@ def without_row_numbers(sheet: Sheet) -> None:
 
 
 def adopt_types(sheet: Sheet, untyped: pl.Series) -> bool:
-    """Take the columns of event words that say what most of the `untyped` rows are."""
+    """Take the columns of event words that tell corrosion from the rest, for the `untyped` rows.
+    One that only names other flaws is searched as any other column is, which is more cautious."""
     if "type" in sheet.options.columns:
         return False
     at, found = untyped.arg_true().head(SAMPLE_ROWS), False
     for index, cells in list(sheet.others.items()):
-        header, text = (
-            sheet.located.headers[index],
-            cells.gather(at).str.strip_chars().replace("", None).drop_nulls(),
-        )
-        if says(header, "tally.type.other") or not text.str.contains(r"\pL\pL").any():
+        header, text = sheet.located.headers[index], cells.gather(at).str.strip_chars()
+        text = text.filter(text.str.count_matches(r"\S+").is_between(1, _MOST_TYPE_WORDS))
+        if len(text) < max(_NEARLY_ALL * len(at), 2) or says(header, "tally.type.other"):
             continue
-        short = text.filter(text.str.count_matches(r"\S+") <= _MOST_TYPE_WORDS)
-        if len(short) <= len(at) / 2:
-            continue
-        phrases, (place,) = read_phrases(sheet, short, typed=True)
-        if phrases["kind"].gather(place).is_in(_FLAW_KINDS).sum() > len(text) / 2:
+        phrases, (place,) = read_phrases(sheet, text, typed=True)
+        kinds = phrases["kind"].gather(place)
+        if (kinds == "corrosion").any() and kinds.is_in(_FLAW_KINDS).sum() > len(text) / 2:
             adopt(sheet, Column(index, header, "type", None, _BY_VALUES), "it holds event words")
             found = True
     return found

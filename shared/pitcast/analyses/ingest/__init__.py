@@ -6,6 +6,7 @@ from pitcast.analyses.ingest.stages import kept, read_options
 from pitcast.analyses.ingest.tables import (
     ANOMALIES,
     FLAWS,
+    LANDMARKS,
     LOSS,
     PIPE,
     REPAIRS,
@@ -20,6 +21,7 @@ __all__ = [
     "ANALYSIS",
     "ANOMALIES",
     "FLAWS",
+    "LANDMARKS",
     "LOSS",
     "PIPE",
     "REPAIRS",
@@ -41,5 +43,5 @@ ANALYSIS = Analysis(
     about="How each file was read",
     stages=(stages.read, stages.summarise),
     result=Ingest,
-    tables=(SET_ASIDE,),
+    tables=(SET_ASIDE, LANDMARKS),
 )

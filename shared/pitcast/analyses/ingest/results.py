@@ -42,8 +42,23 @@ class Stated:
 
 
 @dataclass(frozen=True)
+class PartReading:
+    """A further list of an inspection. Its row n has the number `rows_from` + n."""
+
+    file: str
+    sheet: str | None
+    role: str
+    header_row: int
+    columns: list[ColumnRead]
+    unused_columns: list[str]
+    rows: int
+    rows_from: int
+
+
+@dataclass(frozen=True)
 class TallyReading(Reading):
-    """`unassessed_rows` are the first few, and `unassessed_events` their commonest types."""
+    """`unassessed_rows` are the first few, and `unassessed_events` their commonest types.
+    `assumed_corrosion` rows have a depth and no type. Each of `doubts` is a possible misread."""
 
     counts: dict[str, int]
     unrecognised_events: dict[str, int]
@@ -56,6 +71,9 @@ class TallyReading(Reading):
     has_vendor_pressures: bool
     welds: int
     stated: Stated
+    assumed_corrosion: int
+    doubts: list[str]
+    parts: list[PartReading]
 
 
 @dataclass(frozen=True)

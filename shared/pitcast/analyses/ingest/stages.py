@@ -12,6 +12,7 @@ from pitcast.analyses.ingest.sections import from_table
 from pitcast.analyses.ingest.tables import (
     ANOMALIES,
     FLAWS,
+    LANDMARKS,
     LOSS,
     PIPE,
     REPAIRS,
@@ -49,6 +50,7 @@ def read(
     Annotated[Frame, REPAIRS],
     Annotated[Frame, FLAWS],
     Annotated[Frame, SET_ASIDE],
+    Annotated[Frame, LANDMARKS],
     Annotated[Frame, LOSS],
     Annotated[Frame, ANOMALIES],
     Annotated[Frame, PIPE],
@@ -56,18 +58,7 @@ def read(
     TallyReading,
     FilesRead,
 ]:
-    options = read_options(
-        run,
-        events=run.events or {},
-        clock=run.clock,
-        wall_mm=pipeline.wall_mm,
-        joint_length_m=run.joint_length_m,
-        box_reference=run.box_reference,
-        diameter_mm=pipeline.diameter_mm,
-        # An earlier tally may record the repairs that it led to.
-        inspected=inspections[-1].date,
-    )
-    tally = read_tally(files[str(run.file)], options)
+    tally = _tally(run, inspections[-1], pipeline, files)
     if not run.skip_bad_rows:
         tally.raise_for_errors()
     loss = tally.metal_loss.with_columns(arrested=STOPS_GROWTH)
@@ -112,6 +103,7 @@ def read(
         tally.repairs,
         flaws_of(tally),
         tally.set_aside.with_columns(inspection=pl.lit(run.label)),
+        tally.landmarks.with_columns(inspection=pl.lit(run.label)),
         latest.loss,
         latest.anomalies,
         latest.pipe,
@@ -175,6 +167,30 @@ def kept(table: Table, warn: Warn) -> Reading:
     for warning in reading.warnings:
         warn(f"{reading.file}: {warning}")
     return reading
+
+
+def _tally(run: Inspection, latest: Inspection, pipeline: Pipeline, files: Files) -> Tally:
+    options = read_options(
+        run,
+        events=run.events or {},
+        clock=run.clock,
+        where=run.where or {},
+        year=run.date.year,
+        wall_mm=pipeline.wall_mm,
+        joint_length_m=run.joint_length_m,
+        box_reference=run.box_reference,
+        diameter_mm=pipeline.diameter_mm,
+        # An earlier tally may record the repairs that it led to.
+        inspected=latest.date,
+    )
+    parts = [
+        (
+            files[str(part.file or run.file)],
+            read_options(part, clock=part.clock, where=part.where or {}),
+        )
+        for part in run.parts or ()
+    ]
+    return read_tally(files[str(run.file)], options, parts=None if run.parts is None else parts)
 
 
 def _sections(

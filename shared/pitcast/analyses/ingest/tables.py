@@ -31,6 +31,13 @@ VENDOR = (
     c.number("vendor_safe_pressure_mpa", "The vendor's safe pressure"),
     c.number("vendor_erf", "The vendor's ERF, at the vendor's pressure"),
 )
+_ON_THE_GROUND = (
+    c.number("elevation_m", "Its elevation, as the tally gives it"),
+    c.number("latitude", "In degrees north, as the tally gives it"),
+    c.number("longitude", "In degrees east"),
+    c.number("easting", "In the tally's own system and unit"),
+    c.number("northing", "Likewise"),
+)
 LOSS = Table(
     "~loss",
     "The metal loss of the latest inspection that can be assessed, in order of distance",
@@ -56,6 +63,7 @@ LOSS = Table(
         c.number("smts_mpa", "The tensile strength used"),
         *_RULES_HERE,
         *VENDOR,
+        *_ON_THE_GROUND,
         c.text("event", "The tally's own word for it"),
         c.text("comment", "The tally's comment"),
         *UNPUBLISHED,
@@ -128,5 +136,17 @@ SET_ASIDE = Table(
         c.text("column", "The header of the cell at fault"),
         c.text("reason", "Why it is set aside"),
         c.text("severity", "[What follows](reading-files.md#rows-set-aside) from that"),
+    ),
+)
+LANDMARKS = Table(
+    "landmarks",
+    "One row for each marker and valve of each inspection",
+    (
+        INSPECTION,
+        c.SOURCE_ROW,
+        c.text("kind", "`marker` or `valve`"),
+        c.text("name", "Its name in the tally, or else its comment or type"),
+        *LOSS.pick("distance_m", "joint", "offset_m"),
+        *_ON_THE_GROUND,
     ),
 )

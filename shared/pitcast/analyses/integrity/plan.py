@@ -183,6 +183,7 @@ def _doubts(ingest: Ingest, pipe: Frame) -> Iterator[str]:
             f"the type {listed([repr(word) for word in words])} is not known to be metal loss; say "
             'what it is with events = { "word" = "corrosion" }'
         )
+    yield from last.doubts
     if pipe.is_empty():
         yield "no wall thickness is known, so the pipe itself could not be assessed"
     elif pipe["above_design"].any() and not pipe["fails"].any():
