@@ -24,7 +24,7 @@ _ENOUGH_FRACTIONS = 4
 def clock_deg(sheet: Sheet, matter: pl.Series) -> pl.Series:
     """From the column for the deepest point, or else for the centre, the row or the start."""
     groups = at_points(sheet.candidates("clock"), ("peak", "centre", None, "start", "end"))
-    degrees, read = sheet.nothing(pl.Float64()), {}
+    degrees, read = sheet.nothing(pl.Float64()), list[str | None]()
     for found in groups:
         if read and not (matter & degrees.is_null()).any() and found[0].point != "end":
             continue
@@ -33,15 +33,15 @@ def clock_deg(sheet: Sheet, matter: pl.Series) -> pl.Series:
         column = sheet.choose("clock", in_degrees if len(in_degrees) == 1 < len(found) else found)
         assert column is not None
         values = _degrees(sheet, column, matter & degrees.is_null())
-        if list(read) == ["start"] and column.point == "end":
+        if read == ["start"] and column.point == "end":
             degrees = _midway(degrees, values).fill_null(degrees)
-        read[column.point] = column
+        read.append(column.point)
         degrees = degrees.fill_null(values)
     if len(groups) > 1:
         first = groups[0][0].header
         sheet.notes.append(
             f"The clock is midway between {first!r} and the end's."
-            if list(read) == ["start", "end"]
+            if read == ["start", "end"]
             else f"Of several clocks, {first!r} is used wherever it has a value."
         )
     return (degrees.round(6) % 360).round(6)

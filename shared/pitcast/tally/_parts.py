@@ -110,13 +110,8 @@ def with_listed_steel(lists: Sequence[List], rows: pl.DataFrame) -> pl.DataFrame
 def without_repeats(delivery: Delivery, lists: Sequence[List], rows: pl.DataFrame) -> pl.DataFrame:
     """Marks as `is_text` the rows that an earlier list has too, with nothing less to say."""
     flawed = pl.any_horizontal("^says_.*$", "loss", "stray", "unknown")
-    same = (
-        "kind",
-        pl.col("distance_m").round(2),
-        *(c for c in rows.columns if c.startswith("says_") and c != "says_loss"),
-        "on_seam",
-        "on_girth_weld",
-    )
+    facts = pl.selectors.starts_with("says_", "on_") - pl.selectors.by_name("says_loss")
+    same = (pl.col("kind"), pl.col("distance_m").round(2), *map(pl.col, rows.select(facts).columns))
     sizes = (
         pl.when(flawed).then(pl.col(name).round(1))
         for name in ("depth_pct", "length_mm", "clock_deg")

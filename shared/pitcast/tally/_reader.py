@@ -69,7 +69,7 @@ def read_tally(
     found, sheet = found.without_cells(), lists[0].sheet
 
     rows, welds, order = _along_line(sheet, _parts.stacked(lists))
-    has_wall = any("wall" in each.sheet.used for each in lists)
+    has_wall = any("wall" in each.sheet.used or each.rows["wall_mm"].count() for each in lists)
     rows = _walls.with_stand_in(sheet, _parts.with_listed_steel(lists, rows), has_column=has_wall)
     rows = _with_depths(lists, rows)
     if len(lists) > 1:

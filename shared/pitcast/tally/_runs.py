@@ -165,8 +165,8 @@ def _settle(sheet: Sheet, found: _Labels) -> None:
                 f'{{ "{column.header}" = "{values[-1]}" }}; if they are one, {ignore}.'
             )
         return
-    of_year = groups["label"].filter(years == sheet.options.year) if sheet.options.year else []
-    if len(of_year) and not _overlap(groups.filter(years == sheet.options.year)):
+    of_year = groups.filter(years.eq_missing(sheet.options.year or 0))
+    if of_year.height and not _overlap(of_year):
         _keep(sheet, column, str(sheet.options.year))
         return
     raise SeveralRuns(

@@ -1,5 +1,6 @@
 """Which wall a defect is assessed in, and the columns that may give another."""
 
+import numpy as np
 import polars as pl
 
 from pitcast.tally import _values
@@ -86,9 +87,10 @@ def check_implied_wall(sheet: Sheet, columns: list[Column], rows: pl.DataFrame) 
     implied_mm = size_mm / (share if sizes[0].meaning == "depth" else 1 - share)
     thinner = (implied_mm < _THINNER * rows["wall_mm"]).filter(deep).drop_nulls()
     if thinner.sum() > len(thinner) / 2:
+        usual_mm = np.median(implied_mm.filter(deep).drop_nulls().to_numpy())
         headers = listed([repr(shares[0].header), repr(sizes[0].header)])
         sheet.doubt(
-            f"{headers} together imply a wall of about {implied_mm.filter(deep).median():.3g} mm, "
+            f"{headers} together imply a wall of about {usual_mm:.3g} mm, "
             "which is thinner than the one in use",
             'Check the wall and the units, or ignore one of the two, as in columns = { "'
             f'{sizes[0].header}" = "none" }}.',
