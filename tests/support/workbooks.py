@@ -43,8 +43,8 @@ def ods(path, rows):
     book.save(path)
 
 
-def xlsb(path, rows):
-    """The few records of [MS-XLSB] that hold a sheet of numbers and text."""
+def xlsb(path, rows, percent=(), merges=(), hidden_rows=()):
+    """The few records of [MS-XLSB] that hold a sheet of numbers, text and errors (as bytes)."""
 
     def record(kind, body=b""):
         def sevens(number):
@@ -65,14 +65,19 @@ def xlsb(path, rows):
         + record(145)
     )
     for number, row in enumerate(rows):
-        sheet += record(0, struct.pack("<I", number) + bytes(13))
+        sheet += record(0, struct.pack("<I7xB5x", number, 16 * (number in hidden_rows)))
         for column, cell in enumerate(row):
-            place = struct.pack("<2I", column, 0)
-            sheet += (
-                record(6, place + wide(cell))
-                if isinstance(cell, str)
-                else record(5, place + struct.pack("<d", cell))
-            )
+            place = struct.pack("<2I", column, (number, column) in percent)
+            if isinstance(cell, str):
+                sheet += record(6, place + wide(cell))
+            elif isinstance(cell, bytes):
+                sheet += record(3, place + cell)
+            elif cell is not None:
+                sheet += record(5, place + struct.pack("<d", cell))
+    sheet += record(146) + b"".join(record(176, struct.pack("<4I", *each)) for each in merges)
+    styles = record(617, struct.pack("<I", 2)) + b"".join(
+        record(47, struct.pack("<2xH12x", number_format)) for number_format in (0, 9)
+    )
     bundle = record(156, struct.pack("<2I", 0, 1) + wide("rId1") + wide("Tally"))
     relation = (
         "<Relationships "
@@ -88,7 +93,8 @@ def xlsb(path, rows):
         book.writestr(
             "xl/_rels/workbook.bin.rels", relation.format("worksheet", "worksheets/sheet1.bin")
         )
-        book.writestr("xl/worksheets/sheet1.bin", sheet + record(146) + record(130))
+        book.writestr("xl/worksheets/sheet1.bin", sheet + record(130))
+        book.writestr("xl/styles.bin", styles + record(618))
 
 
 def parquet(path, rows):
@@ -98,6 +104,17 @@ def parquet(path, rows):
     pl.DataFrame(dict(zip(rows[0], map(list, columns), strict=True)), strict=False).write_parquet(
         path
     )
+
+
+def edited(path, part, change):
+    """Rewrite the XML of one part of a workbook."""
+    with zipfile.ZipFile(path) as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    changed = change(parts[part].decode()).encode()
+    assert changed != parts[part]
+    with zipfile.ZipFile(path, "w") as book:
+        for name, content in (parts | {part: changed}).items():
+            book.writestr(name, content)
 
 
 def tsv(path, rows):

@@ -76,7 +76,7 @@ def test_a_merged_cell_holds_for_each_of_its_rows(tmp_path, margin, merged):
     assert read_sections(tmp_path / "s.xlsx").rows["maop_mpa"].to_list() == [9, 9, None]
 
 
-def test_an_old_workbook_with_merged_rows_is_refused(tmp_path):
+def test_a_merged_cell_holds_in_an_old_workbook(tmp_path):
     book = xlwt.Workbook()
     sheet = book.add_sheet("Sections")
     for row, cells in enumerate(MERGED):
@@ -86,7 +86,4 @@ def test_an_old_workbook_with_merged_rows_is_refused(tmp_path):
     assert read_sections(tmp_path / "s.xls").rows["maop_mpa"].to_list() == [9, None, None]
     sheet.merge(1, 2, 2, 2)
     book.save(tmp_path / "s.xls")
-    with pytest.raises(
-        InputError, match=r"row 3, column 'MAOP \[MPa\]': is empty, and may be merged"
-    ):
-        read_sections(tmp_path / "s.xls")
+    assert read_sections(tmp_path / "s.xls").rows["maop_mpa"].to_list() == [9, 9, None]

@@ -3,13 +3,13 @@
 import csv
 import io
 import itertools
-import json
 import re
+import struct
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from xml.parsers import expat
 
 import fastexcel
 import polars as pl
@@ -17,12 +17,14 @@ import polars as pl
 from pitcast.errors import InputError
 from pitcast.inputs import InputFile
 from pitcast.tally import _limits
+from pitcast.tally._formats.grid import HEAD_ROWS, UNCALCULATED, Grid
+from pitcast.tally._formats.records import inline_rows, parquet
+from pitcast.tally._formats.workbook import sheets
 from pitcast.tally._options import ReadOptions
 from pitcast.text import to_utf8
 
-HEAD_ROWS = 100
-# The text of a formula that was never calculated. An error cell has its own, such as #REF!.
-UNCALCULATED = "#UNCALCULATED"
+__all__ = ["HEAD_ROWS", "UNCALCULATED", "Grid", "contents", "grids"]
+
 _HEAD_BYTES = 1 << 20
 _DELIMITERS = ",;\t|"
 _UNREADABLE = (
@@ -32,32 +34,10 @@ _UNREADABLE = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
+    struct.error,
+    expat.ExpatError,
     NotImplementedError,
 )
-
-
-@dataclass(frozen=True)
-class Grid:
-    """`load(columns)` gives the chosen columns of all rows, named `c0`, `c1` and so on."""
-
-    name: str
-    head: list[list[str]]
-    load: Callable[[Sequence[int]], pl.DataFrame]
-    sheet: str | None = None
-    encoding: str | None = None
-    hidden: bool = False
-    # What the reading reports of the file itself. `load` may add to them.
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def label(self) -> str:
-        return self.name if self.sheet is None else f"{self.name}, sheet {self.sheet!r}"
-
-    @property
-    def is_text(self) -> bool:
-        """Whether numbers were written by a locale, and not stored as numbers."""
-        return self.encoding is not None
 
 
 def contents(file: InputFile) -> bytes:
@@ -75,15 +55,15 @@ def grids(file: InputFile, options: ReadOptions) -> Iterator[Grid]:
     magic = data[:8]
     try:
         if magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            yield from _sheets(data, name, options.sheet)
+            yield from sheets(data, name, options.sheet)
         elif magic.startswith(b"PAR1"):
-            yield _parquet(data, name)
+            yield parquet(data, name)
         elif magic.startswith(b"%PDF"):
             raise InputError(
                 f"{name}: is a PDF. Ask the vendor for the tally as a workbook or CSV."
             )
         elif re.match(rb"\[\s*\{", magic):
-            yield _inline_rows(data, name)
+            yield inline_rows(data, name)
         else:
             yield _text(data, name, options.encoding)
     except _UNREADABLE as error:
@@ -91,71 +71,6 @@ def grids(file: InputFile, options: ReadOptions) -> Iterator[Grid]:
             f"{name}: is damaged, protected by a password, or not a table. "
             "Open it in a spreadsheet program and save it again as xlsx or CSV."
         ) from error
-
-
-def _from_frame(cells: pl.DataFrame, name: str, sheet: str | None = None) -> Grid:
-    _limits.check(name, "columns", cells.width, _limits.MAX_COLUMNS)
-    _limits.check(name, "rows", cells.height, _limits.MAX_ROWS)
-    cells.columns = [f"c{index}" for index in range(cells.width)]
-    head = [[cell or "" for cell in row] for row in cells.head(HEAD_ROWS).rows()]
-    return Grid(name, head, lambda wanted: cells.select(f"c{i}" for i in wanted), sheet)
-
-
-def _sheets(data: bytes, name: str, wanted: str | None) -> Iterator[Grid]:
-    if data.startswith(b"PK"):
-        _limits.check_workbook(data, name)
-    book = fastexcel.read_excel(data)
-    sheets = book.sheet_names
-    if wanted is not None:
-        alike = [sheet for sheet in sheets if sheet.strip().lower() == wanted.strip().lower()]
-        if not alike:
-            known = ", ".join(map(repr, sheets))
-            raise InputError(f"{name}: has no sheet {wanted!r}. Its sheets are {known}.")
-        sheets = [wanted] if wanted in sheets else alike
-    for sheet in sheets:
-        loaded = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string")
-        yield _from_frame(loaded.to_polars(), name, sheet)
-
-
-def _parquet(data: bytes, name: str) -> Grid:
-    table = pl.scan_parquet(data)
-    schema = table.collect_schema()
-    _limits.check(name, "columns", len(schema), _limits.MAX_COLUMNS)
-    _limits.check(name, "rows", table.select(pl.len()).collect().item(), _limits.MAX_ROWS)
-    names, types = schema.names(), schema.dtypes()
-
-    def text(index: int) -> pl.Expr:
-        cells = pl.nth(index)
-        if isinstance(types[index], pl.Duration):
-            cells = pl.datetime(2000, 1, 1) + cells
-        elif types[index].is_nested() or types[index] == pl.Binary:
-            cells = pl.repeat(None, pl.len())
-        return cells.cast(pl.String).alias(f"c{index}")
-
-    def load(wanted: Sequence[int], rows: int = _limits.MAX_ROWS) -> pl.DataFrame:
-        header = pl.DataFrame({f"c{index}": [names[index]] for index in wanted})
-        return pl.concat([header, table.head(rows).select(map(text, wanted)).collect()])
-
-    head = [[cell or "" for cell in row] for row in load(range(len(names)), HEAD_ROWS).rows()]
-    return Grid(name, head, load)
-
-
-def _inline_rows(data: bytes, name: str) -> Grid:
-    """A JSON list of objects. Its keys count as row 1, as they would in a spreadsheet."""
-    try:
-        rows = json.loads(data, parse_float=str, parse_int=str, parse_constant=str)
-        headers = list(dict.fromkeys(itertools.chain.from_iterable(rows)))
-        _limits.check(name, "columns", len(headers), _limits.MAX_COLUMNS)
-        _limits.check(name, "cells", len(headers) * len(rows), _limits.MAX_SHEET_CELLS)
-        cells = [
-            pl.Series([key, *(row.get(key) for row in rows)], dtype=pl.String, strict=False)
-            for key in headers
-        ]
-    except InputError:
-        raise
-    except (ValueError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(f"{name}: is not a JSON list of rows keyed by column header.") from error
-    return _from_frame(pl.DataFrame({str(i): column for i, column in enumerate(cells)}), name)
 
 
 def _text(data: bytes, name: str, encoding: str | None) -> Grid:

@@ -36,6 +36,12 @@ def check(name: str, what: str, count: int, most: int) -> None:
         )
 
 
+def check_size(name: str, rows: int, columns: int) -> None:
+    check(name, "rows", rows, MAX_ROWS)
+    check(name, "columns", columns, MAX_COLUMNS)
+    check(name, "cells in one sheet", rows * columns, MAX_SHEET_CELLS)
+
+
 def check_lines(data: bytes, name: str) -> None:
     if len(data) > MAX_ROWS:
         check(name, "rows", max(data.count(b"\n"), data.count(b"\r")), MAX_ROWS)
@@ -72,22 +78,25 @@ def _check_members(data: bytes, name: str) -> None:
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member.filename):
                 _check_sheet(archive, member, name)
             elif member.filename == "content.xml":
-                _check_ods(_blocks(archive, member), name)
+                _check_ods(blocks(archive, member), name)
 
 
-def _blocks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
-    """The member in blocks that end before a closing tag."""
+def blocks(archive: zipfile.ZipFile, member: zipfile.ZipInfo, tag: bytes = b"") -> Iterator[bytes]:
+    """The member in blocks that end before a closing tag, which itself ends in `tag`."""
     with archive.open(member) as file:
         rest = b""
         while block := file.read(_BLOCK_BYTES):
-            whole, mark, tail = (rest + block).rpartition(b"</")
-            rest = (mark + tail)[:_BLOCK_BYTES]
-            yield whole
+            block = rest + block
+            end = block.rfind(b"</", 0, max(block.rfind(tag), 0))
+            end = end if end > 0 or len(block) < 2 * _BLOCK_BYTES else len(block)
+            rest = block[max(end, 0) :]
+            yield block[: max(end, 0)]
+        yield rest
 
 
 def _check_sheet(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> None:
     rows, columns = 0, len(ascii_uppercase)
-    for block in _blocks(archive, member):
+    for block in blocks(archive, member):
         filled = 0
         for tag in (b"<v>", b":v>", b"is>"):
             filled = max(filled, block.rfind(tag, filled))
@@ -96,10 +105,8 @@ def _check_sheet(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -
         columns = max(columns, _last_column(block, 3))
     # Columns up to ZZ matter only on a long sheet, and are slower to look for.
     if rows * 702 > _SPARE_CELLS:
-        columns = max(columns, *(_last_column(block, 2) for block in _blocks(archive, member)))
-    check(name, "rows", rows, MAX_ROWS)
-    check(name, "columns", columns, MAX_COLUMNS)
-    check(name, "cells in one sheet", rows * columns, MAX_SHEET_CELLS)
+        columns = max(columns, *(_last_column(block, 2) for block in blocks(archive, member)))
+    check_size(name, rows, columns)
     if rows * columns > _SPARE_CELLS + member.file_size:
         raise InputError(
             f"{name}: a sheet reaches to row {rows:,} but is nearly empty. Delete the stray cells "
@@ -110,13 +117,16 @@ def _check_sheet(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -
 def _last_column(block: bytes, letters: int) -> int:
     """The number of the last filled column among those with so many letters."""
     found = re.findall(_FILLED_CELL % (b"(%s)[0-9]{1,12}" % (b"[A-Z]" * letters)), block)
-    last = max(found, default=b"")
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last)))
+    return column_number(max(found, default=b""))
 
 
-def _check_ods(blocks: Iterator[bytes], name: str) -> None:
+def column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _check_ods(parts: Iterator[bytes], name: str) -> None:
     rows = 0
-    for block in blocks:
+    for block in parts:
         for tag in _ODS_ROW.finditer(block):
             if tag[2]:
                 check(name, "rows", rows, MAX_ROWS)

@@ -6,7 +6,6 @@ import polars as pl
 
 from pitcast.inputs import Readable, as_input
 from pitcast.tally._locate import TableKind, locate
-from pitcast.tally._merged import with_merges_filled
 from pitcast.tally._options import ReadOptions
 from pitcast.tally._sheet import Sheet
 from pitcast.tally._text import folded
@@ -40,8 +39,7 @@ def read_sections(
     `location_class`, `high_consequence`, `moderate_consequence`, `uprated`, `crossing`, `grade`,
     `smys_mpa`, `smts_mpa`, `seam` and `elevation_m`, null where the file says nothing.
     """
-    file = as_input(source, name)
-    sheet = Sheet(with_merges_filled(locate(file, SECTIONS, options or ReadOptions()), file))
+    sheet = Sheet(locate(as_input(source, name), SECTIONS, options or ReadOptions()))
     live = _live(sheet)
     rows = pl.DataFrame(
         {
