@@ -40,23 +40,25 @@ PRESSURE_MPA = {
     "kgf/cm2": 0.0980665,
 }
 _SPELLINGS = {
-    "mm": "mm millimetre millimetres millimeter millimeters мм",
-    "cm": "cm см",
-    "m": "m metre metres meter meters м",
-    "km": "km км",
+    "mm": "mm millimetre millimetres millimeter millimeters milimetros мм 毫米",
+    "cm": "cm см 厘米",
+    "m": "m metre metres meter meters metros mts м 米",
+    "km": "km км 千米 公里",
     "mil": "mil mils thou",
-    "in": 'in inch inches " ″ дюйм',
-    "ft": "ft foot feet ' ′",
-    "mi": "mi mile miles",
-    "MPa": "mpa n/mm2 мпа",
-    "kPa": "kpa кпа",
-    "bar": "bar barg бар",
-    "psi": "psi psig",
+    "in": 'in inch inches " ″ pulg plg pulgadas pol polegadas zoll pouce pouces дюйм 英寸',
+    "ft": "ft foot feet ' ′ pies pes fuss pieds 英尺",
+    "mi": "mi mile miles millas milhas",
+    "MPa": "mpa mpag n/mm2 мпа 兆帕",
+    "kPa": "kpa kpag кпа 千帕",
+    "bar": "bar barg bars бар",
+    "psi": "psi psig lb/in2 lbf/in2 lb/pulg2 lb/plg2 lb/pol2 lpc lpcm",
     "ksi": "ksi",
-    "kgf/cm2": "kgf/cm2 кгс/см2",
+    "kgf/cm2": "kgf/cm2 kgf/cm2g kg/cm2 kg/cm2g kp/cm2 кгс/см2 кг/см2",
     "%": "% pct percent %wt %t",
 }
 _UNIT_BY_SPELLING = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+# Every pressure is a gauge pressure, so "bar(g)" is bar, and "bar(a)" is no known unit.
+_GAUGE = re.compile(r"(?<=psi|bar|[mk]pa|cm2)[ -]?\(?(?:g|gauge|ü|ue?|man|eff|rel)\.?\)?$")
 _QUANTITY = re.compile(r"±?\s*([-+]?(?:\d[\d\s,.]*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)")
 
 
@@ -98,7 +100,8 @@ def calendar_date(start: date, years: float) -> date:
 
 
 def quantity_unit(spelling: str) -> str | None:
-    return _UNIT_BY_SPELLING.get(spelling.strip().rstrip(".").lower().replace("²", "2"))
+    bare = spelling.strip().rstrip(".").lower().replace("²", "2").replace("^2", "2")
+    return _UNIT_BY_SPELLING.get(_GAUGE.sub("", bare))
 
 
 def split_quantity(text: str) -> tuple[float, str]:

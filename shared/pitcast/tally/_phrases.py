@@ -3,20 +3,23 @@
 import polars as pl
 
 from pitcast.errors import InputError
+from pitcast.tally._flaw_words import flaw_facts, origin_facts
+from pitcast.tally._glossary import in_english
 from pitcast.tally._options import KINDS
 from pitcast.tally._places import crossing_facts, weld_facts
 from pitcast.tally._repair_words import is_future, repair_facts, repair_word
 from pitcast.tally._sheet import Sheet
 from pitcast.tally._text import folded, looked_up
-from pitcast.tally._vocabulary import pattern, words
+from pitcast.tally._vocabulary import ENGLISH, entries, joined
 from pitcast.tally._wording import (
-    FLAWS,
+    Lists,
     affirmed,
-    any_of,
-    has,
+    distinct_words,
     in_clauses,
     matches,
     only,
+    reworded,
+    uncoded,
     unpunctuated,
 )
 from pitcast.text import suggestion
@@ -34,8 +37,18 @@ _ORDER = (
     "joint_start",
     "weld",
     "other",
+    "vague_shape",
 )
 _KEY = ("shape", "override", "future")
+_MOST_REMEMBERED = 500
+# Each key's row, and the rows. The pair is replaced whole, so threads may share it.
+_MEMORY: list[tuple[dict[tuple[object, ...], int], pl.DataFrame]] = [({}, pl.DataFrame())]
+_SHAPES = {
+    # Chinese text has full-width forms of the ASCII characters.
+    **{chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)},
+    **dict.fromkeys("123456789０１２３４５６７８９", "0"),
+    **dict.fromkeys("、。", ","),
+}
 
 
 def read_phrases(
@@ -54,7 +67,8 @@ def read_phrases(
             folded(part).replace_strict(overrides, default=None, return_dtype=pl.String)
             for part in (text, _code(text))
         )
-    shape = text.str.replace_many(list("123456789"), ["0"] * 9)
+    shape = text.str.replace_many(_SHAPES)
+    codes = rf"\b{joined(entries(ENGLISH, 'events.codes'))}\b"
     distinct = (
         (each.unique() if each.count() else each.head(1)).to_frame("text").with_columns(of=at)
         for at, each in enumerate(texts)
@@ -62,13 +76,13 @@ def read_phrases(
     cells = pl.concat(distinct).with_columns(
         shape=pl.when(pl.col("of") < int(typed))
         .then(shape)
-        .otherwise(shape.str.replace_all(words("events.codes"), "name")),
+        .otherwise(shape.str.replace_all(codes, "name")),
         override=override,
         future=is_future(text, sheet.options.inspected),
     )
     shapes = cells.select(_KEY).unique().with_row_index("at")
     places = cells.join(shapes, on=_KEY, nulls_equal=True)
-    return _meanings(shapes), [
+    return _remembered(shapes), [
         looked_up(each, places.filter(of=at).select("text", "at"))["at"]
         for at, each in enumerate(texts)
     ]
@@ -79,16 +93,46 @@ def _code(text: pl.Expr) -> pl.Expr:
     return text.str.replace(r"(?s)\s/.*|[;(].*", "")
 
 
+def _remembered(shapes: pl.DataFrame) -> pl.DataFrame:
+    """The runs of a line, and the columns of a run, mostly repeat the same few phrases."""
+    if not 0 < shapes.height <= _MOST_REMEMBERED:
+        return _meanings(shapes)
+    keys = shapes.select(_KEY).rows()
+    places, known = _MEMORY[0]
+    if new := [at for at, key in enumerate(keys) if key not in places]:
+        if len(places) > 10 * _MOST_REMEMBERED:
+            places, known, new = {}, pl.DataFrame(), list(range(len(keys)))
+        places = places | {keys[at]: len(places) + nth for nth, at in enumerate(new)}
+        found = _meanings(shapes[new])
+        known = pl.concat([known, found], rechunk=True) if known.height else found
+        _MEMORY[0] = places, known
+    return known[[places[key] for key in keys]]
+
+
+def _clauses(texts: pl.Series) -> tuple[Lists, pl.Series]:
+    """The texts in English or Russian, and the entries that they may match."""
+    written = uncoded(texts.to_frame("text").select(in_clauses(pl.col("text"))).to_series())
+    used = distinct_words(written)
+    clauses = in_english(written, used)
+    lists = Lists(used if clauses is written else distinct_words(clauses))
+    return lists, reworded(lists, clauses)
+
+
 def _meanings(shapes: pl.DataFrame) -> pl.DataFrame:
     shape, override, count = pl.col("shape"), pl.col("override"), shapes.height
     both = pl.concat([shapes.select(text=_code(shape)), shapes.select(text=shape)])
-    clauses = both.select(in_clauses(pl.col("text"))).to_series()
-    kept = affirmed(clauses)
-    both = _with_kind(kept.to_frame("text").select(unpunctuated(pl.col("text"))))
+    # Most phrases are their own code, and are read once.
+    once = both.unique(maintain_order=True).with_row_index("at")
+    at = looked_up(both["text"], once)["at"]
+    lists, clauses = _clauses(once["text"])
+    kept = affirmed(lists, clauses)
+    bare = clauses.to_frame("text").select(unpunctuated(pl.col("text"))).to_series().gather(at)
+    both = _with_kind(lists, kept.to_frame("text").select(unpunctuated(pl.col("text"))))[at]
+    clauses, kept = clauses.gather(at), kept.gather(at)
     code, whole = both.head(count), both.tail(count)
     known = shapes.with_columns(
-        whole=folded(shape),
-        code=folded(_code(shape)),
+        whole=bare.tail(count),
+        code=bare.head(count),
         clauses=clauses.tail(count),
         affirmed=whole["text"],
         affirmed_code=code["text"],
@@ -97,10 +141,12 @@ def _meanings(shapes: pl.DataFrame) -> pl.DataFrame:
         overridden=override.is_not_null(),
     )
     known = known.with_columns(
-        doubted=has("whole", "notes.doubt") | matches(pl.col("whole"), r"\?") | pl.col("future"),
-        repair_word=repair_word(),
+        doubted=lists.has("whole", "notes.doubt")
+        | matches(pl.col("whole"), r"\?")
+        | pl.col("future"),
+        repair_word=repair_word(lists),
     )
-    facts = _flaws(whole) | _origin() | weld_facts(kept.tail(count))
+    facts = flaw_facts(lists, whole) | origin_facts(lists) | weld_facts(lists, kept.tail(count))
     return known.select(
         "kind",
         "placed",
@@ -109,89 +155,25 @@ def _meanings(shapes: pl.DataFrame) -> pl.DataFrame:
         "future",
         blank=shape.is_null(),
         doubted=pl.col("doubted") & override.ne_missing("repair"),
-        cluster=has("code", "events.cluster"),
-        pipe=has("affirmed", "events.pipe") & only("affirmed", words("events.pipe")),
-        landmark=has("affirmed", "events.landmark"),
-        own_wall=has("affirmed", "events.own_wall"),
-        oval=has("whole", "events.oval"),
-        generic=has("whole", "events.generic") & only("whole", words("events.generic")),
-        edge=pl.when(has("affirmed", "notes.start"))
+        cluster=lists.has("code", "events.cluster"),
+        pipe=lists.has("affirmed", "events.pipe") & only("affirmed", lists.words("events.pipe")),
+        landmark=lists.has("affirmed", "events.landmark"),
+        own_wall=lists.has("affirmed", "events.own_wall"),
+        oval=lists.has("whole", "events.oval"),
+        generic=lists.has("whole", "events.generic") & only("whole", lists.words("events.generic")),
+        edge=pl.when(lists.has("affirmed", "notes.start"))
         .then(pl.lit("start"))
-        .when(has("affirmed", "notes.end"))
+        .when(lists.has("affirmed", "notes.end"))
         .then(pl.lit("end")),
         # No repair from outside stops internal corrosion, so it wins where both are named.
-        surface=pl.when(has("affirmed", "notes.internal"))
+        surface=pl.when(lists.has("affirmed", "notes.internal"))
         .then(pl.lit("internal"))
-        .when(has("affirmed", "notes.external"))
+        .when(lists.has("affirmed", "notes.external"))
         .then(pl.lit("external")),
         **facts,
-        **crossing_facts(),
-        **repair_facts(),
+        **crossing_facts(lists),
+        **repair_facts(lists),
     )
-
-
-def _settled(said: pl.Expr, *kinds: str) -> pl.Expr:
-    return pl.when("overridden").then(pl.col("override").is_in(list(kinds))).otherwise(said)
-
-
-def _flaws(found: pl.DataFrame) -> dict[str, pl.Expr]:
-    """Each flaw that the text affirms, in any order. An override settles them all."""
-
-    def named(kind: str) -> pl.Expr:
-        return pl.lit(found[kind].is_not_null())
-
-    text = pl.col("affirmed")
-    # "Mill" alone is an origin or a place, and "mill anomaly" is a flaw.
-    origin = words("events.origin")
-    flaw = matches(text, rf"{origin} (?:[^ ]+ )?{words('events.flaw')}") | matches(
-        text.str.replace_all(origin, ""), words("events.manufacturing")
-    )
-    loss = matches(text.str.replace_all(r"\bnon [^ ]+", ""), words("events.corrosion"))
-    harm = matches(text.str.replace_all(words("events.wear"), ""), words("events.harm"))
-    marked = pl.col("clauses").str.replace_all(
-        rf"\b(?:{any_of('notes.external', 'notes.internal')} )?{any_of(*FLAWS)}\b", "FLAW"
-    )
-    return {
-        "says_loss": _settled(loss, "corrosion"),
-        "says_dent": _settled(named("dent"), "dent"),
-        "says_crack": _settled(named("crack") | named("damage"), "crack", "damage"),
-        "says_flaw": _settled(flaw, "manufacturing"),
-        "says_weld_anomaly": _settled(named("weld_anomaly"), "weld_anomaly"),
-        "says_weld_flaw": _settled(has("affirmed", "events.weld_flaw")),
-        "says_buckle": _settled(has("affirmed", "events.buckle")),
-        "says_grave": _settled(has("affirmed", "events.grave")),
-        "harm": _settled(harm),
-        "suspect": _settled(has("affirmed", "events.flaw", "events.suspect")),
-        "has_more": _settled(_has_more()),
-        "history": matches(marked, f"^{pattern('notes.history')}$") & ~pl.col("future"),
-    }
-
-
-def _has_more() -> pl.Expr:
-    """Whether "dent with", or a comment that opens with "with", goes on in unknown words."""
-    lead = rf"(?:^|{words('events.dent')} (?:[^ ]+ ){{0,3}}?){words('notes.having')} (.*)"
-    rest = pl.col("affirmed").str.extract_groups(lead).struct[-1]
-    keys = (
-        *(*FLAWS, "events.manufacturing", "events.oval", "notes.beside_dent"),
-        *("welds.seam", "welds.girth", "welds.weld", "notes.reinforced", "notes.done"),
-    )
-    # "Anomaly" is known only as part of a name such as "mill anomaly".
-    made = rf"{words('events.origin')} {words('events.flaw')}"
-    return rest.is_not_null() & ~only(rest, made, rf"\b{any_of(*keys)}\b")
-
-
-def _origin() -> dict[str, pl.Expr]:
-    """A manufacturing origin stops growth, so it must be `plainly_made` and not `hedged`."""
-    made = (words("events.manufacturing"), words("notes.beside_manufacturing"))
-    caused = pl.col("affirmed").str.replace_all(rf"\bnon [^ ]+|{words('events.loss')}", "")
-    return {
-        "plainly_made": has("code", "events.manufacturing")
-        & only("code", *made)
-        & ~pl.col("doubted"),
-        "only_made": only("affirmed_code", *made),
-        "hedged": has("affirmed", "notes.hedge") | matches(pl.col("whole"), r"\?"),
-        "corrodes": _settled(matches(caused, words("events.corrosion")), "corrosion"),
-    }
 
 
 def _overrides(sheet: Sheet) -> dict[str, str]:
@@ -207,21 +189,25 @@ def _overrides(sheet: Sheet) -> dict[str, str]:
     return dict(zip(keys, sheet.options.events.values(), strict=True))
 
 
-def _with_kind(texts: pl.DataFrame) -> pl.DataFrame:
+def _with_kind(lists: Lists, texts: pl.DataFrame) -> pl.DataFrame:
     """Where each kind's first word stands, and the kind that leads."""
     text = pl.col("text")
-    found = texts.with_columns(**{kind: text.str.find(words(f"events.{kind}")) for kind in _ORDER})
-    first = pl.min_horizontal(*_ORDER, text.str.find(words("events.landmark")))
+    found = texts.with_columns(**{kind: lists.find(text, f"events.{kind}") for kind in _ORDER})
+    first = pl.min_horizontal(*_ORDER, lists.find(text, "events.landmark"))
     # "Blister near valve" is no valve.
-    placed = (text.str.find(words("notes.place")) < first).fill_null(False)
-    return found.with_columns(kind=_kind(), placed=placed)
+    placed = (lists.find(text, "notes.place") < first).fill_null(False)
+    return found.with_columns(kind=_kind(lists), placed=placed)
 
 
-def _kind() -> pl.Expr:
+def _kind(lists: Lists) -> pl.Expr:
     text, at = pl.col("text"), pl.col
     # "Dent with metal loss" is a dent, and "metal loss in a dent" is corrosion.
     rivals = pl.min_horizontal(at("dent"), at("crack"), at("damage"))
+    unspecific = lists.words(
+        "events.vague_shape", "events.flaw", "notes.external", "notes.internal"
+    )
     leads = {
+        "vague_shape": only(text, unspecific),
         "manufacturing": ~text.str.contains(
             r"^([^ ]+ )?(corros|корроз)|\b(possibl|probabl|or\b)|\?"
         )
@@ -234,4 +220,4 @@ def _kind() -> pl.Expr:
     return pl.coalesce(
         pl.when(at(kind).is_not_null() & leads.get(kind, True)).then(pl.lit(kind))
         for kind in _ORDER
-    ).replace("cluster", "corrosion")
+    ).replace(["cluster", "vague_shape"], "corrosion")

@@ -4,8 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from pitcast.tally._vocabulary import pattern, words
-from pitcast.tally._wording import FLAWS, any_of, has, matches, only
+from pitcast.tally._wording import FLAWS, Lists, matches, only
 
 # From the least protective. A sleeve of no stated type conflicts with no other, so it comes last.
 REPAIR_GRADES = ("wrap", "unwelded", "welded", "reinforced")
@@ -31,56 +30,59 @@ def is_future(text: pl.Expr, inspected: date | None) -> pl.Expr:
     return (latest_year(text) > inspected.year).fill_null(False)
 
 
-def repair_word() -> pl.Expr:
+def repair_word(lists: Lists) -> pl.Expr:
     return pl.coalesce(
-        pl.when(has("whole", f"notes.{state}")).then(pl.lit(state)) for state in _STATES
+        pl.when(lists.has("whole", f"notes.{state}")).then(pl.lit(state)) for state in _STATES
     )
 
 
-def repair_facts() -> dict[str, pl.Expr]:
+def repair_facts(lists: Lists) -> dict[str, pl.Expr]:
     """`plain` text holds nothing that might undo a repair; `done` text says that it was made;
     `objects` text contradicts one that another cell states."""
     whole, named = pl.col("whole"), pl.col("repair_word").is_not_null()
-    flaw = any_of(*FLAWS, "events.buckle", "events.weld_anomaly", "events.manufacturing")
+    flaw = lists.pattern(*FLAWS, "events.buckle", "events.weld_anomaly", "events.manufacturing")
     # Where two entries start alike, the longer must come first.
     keys = (
         *("covers", "beside_repair", *_STATES, "done", "earlier", "under"),
         *("start", "end", "welded", "unwelded", "wrap"),
     )
     known = (
-        rf"\b{flaw}(?: {pattern('notes.joiner')} {flaw})*\b",
-        rf"\b{any_of(*(f'notes.{key}' for key in keys))}\b",
+        rf"\b{flaw}(?: {lists.pattern('notes.joiner')} {flaw})*\b",
+        rf"\b{lists.pattern(*(f'notes.{key}' for key in keys))}\b",
     )
     unknown = whole.str.replace_all("|".join(known), "")
     plain = only(unknown) | pl.col("override").eq_missing("repair")
     # In "existing corrosion, sleeve", it is not the sleeve that exists.
     rest = whole.str.replace_all(
-        rf"{words('notes.earlier')} (?:{flaw}|dig)\b|{words('notes.other_work')}", ""
+        rf"{lists.words('notes.earlier')} (?:{flaw}|dig)\b|{lists.words('notes.other_work')}", ""
     )
-    done = matches(rest, rf"\b{any_of('notes.done', 'notes.earlier')}\b")
-    states = any_of(*(f"notes.{state}" for state in _STATES))
-    leads = rf"^(?:[^ ]+ ){{0,2}}{states} (?:[^ ]+ ){{0,2}}{words('notes.covers')}"
-    undone = matches(whole.str.replace_all(words("notes.spare_need"), ""), words("notes.undone"))
-    of_repair = named | has("whole", "events.repair")
+    done = matches(rest, rf"\b{lists.pattern('notes.done', 'notes.earlier')}\b")
+    states = lists.pattern(*(f"notes.{state}" for state in _STATES))
+    leads = rf"^(?:[^ ]+ ){{0,2}}{states} (?:[^ ]+ ){{0,2}}{lists.words('notes.covers')}"
+    undone = matches(
+        whole.str.replace_all(lists.words("notes.spare_need"), ""), lists.words("notes.undone")
+    )
+    of_repair = named | lists.has("whole", "events.repair")
     return {
         "plain": plain,
         "fits_mark": plain
         | pl.col("overridden")
-        | only(unknown, words("notes.reason"), words("notes.beside_mark")),
+        | only(unknown, lists.words("notes.reason"), lists.words("notes.beside_mark")),
         "measured": matches(
             pl.col("shape").str.to_lowercase().str.replace_all(_DEPTH, ""), _MEASURE
         ),
-        "done": done | has("clauses", "notes.beneath"),
+        "done": done | lists.has("clauses", "notes.beneath"),
         "objects": (undone | (of_repair & pl.col("doubted"))) & ~pl.col("overridden"),
-        "covers": has("whole", "notes.covers", "notes.reason"),
+        "covers": lists.has("whole", "notes.covers", "notes.reason"),
         "is_cover": matches(whole, leads) & plain,
-        "planned": has("whole", "notes.planned"),
-        "needless": matches(whole, f"^{pattern('notes.needless')}$"),
-        "settled": only(unknown, words("notes.settled")) & ~has("whole", "events.manufacturing"),
-        "coating": has("whole", "notes.coating"),
-        "only_coating": has("whole", "notes.only_coating"),
+        "planned": lists.has("whole", "notes.planned"),
+        "needless": matches(whole, f"^{lists.pattern('notes.needless')}$"),
+        "settled": only(unknown, lists.words("notes.settled"))
+        & ~lists.has("whole", "events.manufacturing"),
+        "coating": lists.has("whole", "notes.coating"),
+        "only_coating": lists.has("whole", "notes.only_coating"),
         "grade": pl.coalesce(
-            pl.when(has("whole", f"notes.{grade}")).then(pl.lit(at, pl.Int8))
+            pl.when(lists.has("whole", f"notes.{grade}")).then(pl.lit(at, pl.Int8))
             for at, grade in enumerate(REPAIR_GRADES)
         ),
     }

@@ -2,13 +2,17 @@
 
 import polars as pl
 
+from pitcast.tally._letters import HAN, PLAIN
+
 
 def folded(text: pl.Expr) -> pl.Expr:
     """Text in the form that the word lists are written for."""
     spaced = text.str.replace_all(r"([a-z]{2})([A-Z])", "$1 $2")
     # A word of two letters, as in "InDent".
     spaced = spaced.str.replace_all(r"\b(In|On|At|No)([A-Z])", "$1 $2").str.to_lowercase()
-    return spaced.str.replace_all("ё", "е").str.replace_all(r"[^\w?]+|_", " ").str.strip_chars()
+    plain = spaced.str.replace_many(PLAIN).str.replace_all(f"[{HAN}]", " $0 ")
+    # A lone space stays, which spares most of the replacing.
+    return plain.str.replace_all(r"[\W_--?]{2,}|[\W_--[? ]]", " ").str.strip_chars()
 
 
 def by_value(text: pl.Series, **columns: pl.Expr) -> pl.DataFrame:
