@@ -150,9 +150,9 @@ def test_forms_of_clock(tmp_path, header, values, form):
         (changed("depth", "Depth"), r'units = \{ depth = "%" \}', {"units": {"depth": "%"}}),
         (changed("length", "Length"), r'units = \{ length = "mm" \}', {"units": {"length": "mm"}}),
         (
-            changed("depth", "Tiefe [%]"),
+            changed("depth", "Diepte [%]"),
             r'columns = \{ depth = "..." \}',
-            {"columns": {"depth": "Tiefe [%]"}},
+            {"columns": {"depth": "Diepte [%]"}},
         ),
         (
             changed("width", "ML Depth [%]"),
@@ -207,13 +207,13 @@ def test_event_words(tmp_path, word, kind):
 
 
 def test_an_unknown_word_with_a_depth_is_assessed_and_named_until_overridden(tmp_path):
-    table = changed("type", None, ["Wandverlust", "ML"])
+    table = changed("type", None, ["Wandverlies", "ML"])
     tally = read(tmp_path, table)
     assert (corrosion(tally, "source_row"), tally.reading["unrecognised_events"]) == (
         [3, 5],
-        {"Wandverlust": 1},
+        {"Wandverlies": 1},
     )
-    assert corrosion(read(tmp_path, table, events={"wandverlust": "dent"}), "source_row") == [5]
+    assert corrosion(read(tmp_path, table, events={"wandverlies": "dent"}), "source_row") == [5]
 
 
 def test_a_word_in_a_comment_does_not_hide_a_defect(tmp_path):

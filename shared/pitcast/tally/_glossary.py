@@ -1,7 +1,7 @@
 """Phrases in Spanish, Portuguese, German, French and Chinese, put word by word into English.
 
-Each phrase is judged by itself. Of the languages whose `glossary` has one of its words, it is in the
-one that covers most of it. Only that one's `small_words` are read, so "no" is "in the" in
+Each phrase is judged by itself. Of the languages whose `glossary` has one of its words, it is in
+the one that covers most of it. Only that one's `small_words` are read, so "no" is "in the" in
 Portuguese alone.
 """
 
