@@ -202,7 +202,13 @@ class Preview(Schema):
             }
         ],
         fields.Dict(),
-        about="Each table of the file, with its `reading` or the `error` that says what to add",
+        about=(
+            "Each table of the file, with its `reading` or the `error` that says what to add. "
+            "`found` lists what the file states of the line and the run: each manifest `key` with "
+            "its `text` and `source`, and its `value` or a `note` on why it has none. Entries "
+            "agree if their `span`s overlap. A table of several inspections has an entry for each, "
+            "with its `year` and `where`"
+        ),
     )
 
 

@@ -1,26 +1,50 @@
 """Dates as people spell them. Day and month are never told apart by a guess."""
 
+import calendar
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import date, timedelta
 
+# English, Russian, Spanish, Portuguese, German and French, without accents.
 _MONTHS = (
-    "jan янв",
-    "feb фев",
-    "mar мар",
-    "apr апр",
-    "may мая май",
-    "jun июн",
-    "jul июл",
-    "aug авг",
-    "sep сен",
-    "oct окт",
-    "nov ноя",
-    "dec дек",
+    "january январь января enero janeiro januar janner janvier",
+    "february февраль февраля febrero fevereiro februar fevrier",
+    "march марта marzo marco marz maerz mrz mars",
+    "april апрель апреля abril avril",
+    "may маи мая mayo maio",
+    "june июнь июня junio junho juin",
+    "july июль июля julio julho juillet",
+    "august августа agosto aout",
+    "september сентябрь сентября septiembre setiembre setembro septembre",
+    "october октябрь октября octubre outubro oktober octobre",
+    "november ноябрь ноября noviembre novembro novembre",
+    "december декабрь декабря diciembre dezembro dezember decembre",
 )
-_MONTH_BY_STEM = {stem: n for n, stems in enumerate(_MONTHS, 1) for stem in stems.split()}
+_MONTH_BY_STEM = {
+    name[:letters]: number
+    for number, names in enumerate(_MONTHS, 1)
+    for name in names.split()
+    for letters in range(3, len(name) + 1)
+    if name[:letters] != "jui"
+}
+_CHINESE = re.compile(r"(\d{4})\s*年\s*(\d{1,2})\s*月\s*(\d{1,2})\s*[日号]?")
 _TIME = re.compile(r"[t\s,]+\d{1,2}:\d\d.*$")
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-])\s?(\d{1,2})\2\s?(\d{4})\.?")
+_YEAR = r"(?:19|20)\d\d"
+_NAME = r"(?<![^\W\d])(?P<name>[^\W\d]{3,10})"
+# From the fullest to the barest. Those with a year of two digits are found only to be refused.
+_SHAPES = (
+    rf"{_YEAR}(?:[./-]\d\d?[./-]\d\d?(?:[t ]\d\d?:\d\d(?::[\d.]+)?)?|[01]\d[0-3]\d)",
+    rf"{_YEAR} ?年 ?\d\d? ?月(?: ?\d\d? ?[日号]?)?",
+    rf"\d\d?[./-]\d\d?[./-](?:{_YEAR}|\d\d)",
+    rf"\b\d\d?(?:st|nd|rd|th|er| de)?[ ./-]*{_NAME}(?: de)?[ ,./-]*{_YEAR}",
+    rf"{_NAME}[ .]+\d\d?(?:st|nd|rd|th)?[ ,]+{_YEAR}",
+    rf"{_NAME}(?: de)?[ ,./-]+{_YEAR}",
+    rf"(?:\d\d?[ -])?{_NAME}[ '/-]+\d\d",
+    rf"{_YEAR}[/-][01]\d|[01]?\d[./-]{_YEAR}",
+    rf"{_YEAR}(?:\.0| ?年| ?г\b\.?)?",
+)
 _EXCEL_EPOCH = date(1899, 12, 30)
 # More would overflow in `date`.
 _MOST_DIGITS = 9
@@ -52,9 +76,7 @@ def parse_date(text: str, order: str | None = None) -> date:
     if re.fullmatch(r"\d{5}([.,]\d+)?", bare):
         return _EXCEL_EPOCH + timedelta(days=int(bare[:5]))
     numbers = re.findall(r"\d+", bare)
-    months = [
-        _MONTH_BY_STEM[w[:3]] for w in re.findall(r"[^\W\d]+", bare) if w[:3] in _MONTH_BY_STEM
-    ]
+    months = [month for word in re.findall(r"[^\W\d_]+", bare) if (month := _month(word))]
     if parts := re.fullmatch(r"(\d{4})([./-]?)(\d{1,2})\2(\d{1,2})", bare):
         year, month, day = int(parts[1]), int(parts[3]), int(parts[4])
         if not parts[2] and len(bare) != 8:
@@ -79,5 +101,37 @@ def parse_date(text: str, order: str | None = None) -> date:
         raise DateError(text) from None
 
 
+def parse_period(text: str, order: str | None = None) -> tuple[date, date]:
+    """The first and last day of a date, a month or a year."""
+    bare = re.sub(r"\s*(年|月|г\.?|года?)$", "", _bare(text))
+    if re.fullmatch(rf"{_YEAR}(\.0+)?", bare):
+        return date(int(bare[:4]), 1, 1), date(int(bare[:4]), 12, 31)
+    parts = re.fullmatch(
+        rf"(?P<month>\w+?)(?:[\s,./-]|de\b)+(?P<year>{_YEAR})", bare
+    ) or re.fullmatch(rf"(?P<year>{_YEAR})[\s./年-]+(?P<month>\w+)", bare)
+    if parts:
+        name, year = parts["month"], int(parts["year"])
+        month = int(name) if re.fullmatch(r"\d\d?", name) else _month(name)
+        if month and month <= 12:
+            return date(year, month, 1), date(year, month, calendar.monthrange(year, month)[1])
+    day = parse_date(text, order)
+    return day, day
+
+
+def split_date(text: str) -> tuple[str, str] | None:
+    """What looks like a date, a month or a year in a header or a name, and the rest of it."""
+    text = " ".join(text.replace("_", " ").split())
+    for shape in _SHAPES:
+        for found in re.finditer(rf"(?<![\d.])(?=({shape})(?!\d))", text, re.IGNORECASE):
+            if "name" not in found.groupdict() or _month(found["name"].lower()):
+                return found[1], f"{text[: found.start()]} {text[found.end(1) :]}".strip()
+    return None
+
+
+def _month(word: str) -> int | None:
+    letters = unicodedata.normalize("NFKD", word)
+    return _MONTH_BY_STEM.get("".join(c for c in letters if not unicodedata.combining(c)))
+
+
 def _bare(text: str) -> str:
-    return _TIME.sub("", text.strip().lower())
+    return _TIME.sub("", _CHINESE.sub(r"\1-\2-\3 ", text).strip().lower())

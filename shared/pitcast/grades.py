@@ -30,6 +30,8 @@ _KSI = {
 _METRIC_SMYS = (175, 210, 245, 290, 320, 360, 390, 415, 450, 485, 555)
 _METRIC_SMTS = (310, 335, 415, 415, 435, 460, 490, 520, 535, 570, 625)
 
+# The inch and the metric strengths of one grade differ by up to this share.
+SAME_GRADE = 0.02
 GRADES = {
     **{name: Steel(y * 1e3 * MPA_PER_PSI, u * 1e3 * MPA_PER_PSI) for name, (y, u) in _KSI.items()},
     **{f"L{y}": Steel(float(y), float(u)) for y, u in zip(_METRIC_SMYS, _METRIC_SMTS, strict=True)},

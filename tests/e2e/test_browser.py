@@ -128,12 +128,56 @@ def test_a_table_of_sections_and_the_lines_facts_reach_the_job(page, service, tm
     assert [line[key] for key in choices] == ["gas", 2, True, "dsaw"]
 
 
+def test_what_a_file_states_fills_empty_fields_until_it_is_removed(page, service, tmp_path):
+    titles = (
+        "Run date: 6 May 2024\nPipe size: NPS 12\nMAOP: 70 barg\nGrade: X52\nProduct: crude oil\n"
+    )
+    (tmp_path / "run.csv").write_text(titles + csv_text(changed("depth")))
+    (tmp_path / "old.csv").write_text("MAOP: 80 bar\n" + csv_text(changed("depth")))
+    page.goto(service.url)
+    diameter, grade, maop = (
+        page.get_by_label(label, exact=True)
+        for label in ("Outside diameter", "Steel grade", "MAOP")
+    )
+    grade.fill("X60")
+    page.set_input_files("#files", tmp_path / "run.csv")
+    expect(maop).to_have_value("70 bar")
+    expect(diameter).to_have_value("12.75 in")
+    expect(grade).to_have_value("X60")
+    expect(page.get_by_label("Date of the run")).to_have_value("2024-05-06")
+    expect(page.locator("#batch")).to_contain_text("From run.csv, row 3: confirm it.")
+    page.set_input_files("#files", tmp_path / "old.csv")
+    expect(maop).to_have_value("")
+    expect(page.locator("#batch")).to_contain_text("disagree: 80 bar in old.csv, row 1")
+    page.get_by_role("button", name="Remove").first.click()
+    expect(maop).to_have_value("80 bar")
+    expect(diameter).to_have_value("")
+    expect(grade).to_have_value("X60")
+
+
+def test_years_in_one_table_and_a_list_of_joints_become_two_inspections(page, service, tmp_path):
+    rows = [["Run date", "Distance [m]", "Type", "Depth [%]", "Length [mm]"]]
+    rows += [[day, at, "ML", 20, 40] for day in ("2018-05-02", "2024-06-03") for at in (5, 15)]
+    (tmp_path / "all.csv").write_text(csv_text(rows))
+    (tmp_path / "joints.csv").write_text("Joint,Distance [m],WT [mm]\n1,0,8\n2,12,7\n3,24,8\n")
+    page.goto(service.url)
+    page.set_input_files("#files", [tmp_path / "all.csv", tmp_path / "joints.csv"])
+    expect(page.get_by_label("Date of the run")).to_have_count(2)
+    expect(page.get_by_label("Date of the run").last).to_have_value("2024-06-03")
+    page.get_by_label("Belongs to").select_option(label="all.csv, 2024")
+    page.locator("[name='pipeline.wall_thickness']").fill("9 mm")
+    page.locator("button.primary").click()
+    page.wait_for_url("**/jobs/*")
+    runs = Client(service.url).wait(page.url.rpartition("/")[2]).summary["analyses"]["ingest"]
+    assert [(run["rows"], len(run["parts"])) for run in runs["inspections"]] == [(2, 0), (5, 1)]
+
+
 def test_a_file_is_corrected_and_an_error_appears_beside_its_field(page, service, tmp_path):
-    (tmp_path / "run.csv").write_text(csv_text(changed("depth", "Tiefe")))
+    (tmp_path / "run.csv").write_text(csv_text(changed("depth", "Diepte")))
     page.goto(service.url)
     page.set_input_files("#files", tmp_path / "run.csv")
     expect(page.locator(".card .problem")).to_contain_text("no column for depth")
-    page.get_by_label("Column of depth", exact=True).select_option("Tiefe")
+    page.get_by_label("Column of depth", exact=True).select_option("Diepte")
     page.get_by_label("Unit of depth", exact=True).select_option("%")
     expect(page.locator(".card")).to_contain_text("2 corrosion")
     page.get_by_label("Date of the run").fill("2020-01-01")

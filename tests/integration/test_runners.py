@@ -117,7 +117,7 @@ READING = {"point": "A", "date": "2020-01-01", "reading [mm]": "thin"}
     ("batch", "content", "words"),
     [
         (tally_file(), csv_text(changed("depth", None, ["deep", 35])), "run.csv, row 3"),
-        (tally_file(), csv_text(changed("depth", "Tiefe")), "no column for depth"),
+        (tally_file(), csv_text(changed("depth", "Diepte")), "no column for depth"),
         (tally_file(), "", "run.csv"),
         (inline_batch([defect(1, 20), defect(2, 140)]), "", "row 3, column 'depth [%]': '140'"),
         (

@@ -1,11 +1,13 @@
 """Tallies in Spanish, Portuguese, German, French and Chinese, and the trade's codes."""
 
+import re
+
 import polars as pl
 import pytest
 
 from pitcast.tally._glossary import _english_words, _glossary
 from pitcast.tally._headers import parse_header, unit_named
-from pitcast.tally._vocabulary import UNTRANSLATED, languages
+from pitcast.tally._vocabulary import UNTRANSLATED, compiled, languages, pattern, table, words
 from pitcast.units import parse_pressure_mpa
 from tests.support.tallies import csv_text, read
 from tests.unit.test_tally_wording import found
@@ -64,8 +66,8 @@ TALLIES = {
 
 @pytest.mark.parametrize("name", TALLIES)
 def test_a_tally_in_its_own_language(tmp_path, name):
-    encoding, delimiter, headers, words = TALLIES[name]
-    weld, loss, valve, inside, outside = words.split("|")
+    encoding, delimiter, headers, cells = TALLIES[name]
+    weld, loss, valve, inside, outside = cells.split("|")
     rows = [
         headers.split("|"),
         [0, weld, 10, 8, "", "", "", "", "", ""],
@@ -100,6 +102,7 @@ def test_no_crack_or_gouge_is_taken_for_corrosion(tmp_path):
         *("MELO-GOUG", "MELOGOUG", "ANOM_LWCR", "ANOMCRAC", "CORR+SCC", "CSCC", "ARTD", "SCC2"),
         *("Зона продольных трещин", "Мех. повреждение", "Несплошность плоскостного типа"),
         *("Mill crack", "Anomaly Longitudinal weld crack", "GOUG AXGR", "HIC", "SWF-A"),
+        *("S\u0421\u0421", "ML|Tрещина"),
     ]
     expected = dict.fromkeys(texts, ("crack_or_damage",))
     assert found(tmp_path, texts, 25, "problem_code") == expected
@@ -219,3 +222,15 @@ def test_units():
     assert parse_pressure_mpa("70 bar(g)") == 7
     with pytest.raises(ValueError, match="needs one of these units"):
         parse_pressure_mpa("70 bar(a)")
+
+
+def test_leaving_entries_out_changes_no_match():
+    headers = [header for *_, names, _ in TALLIES.values() for header in names.split("|")]
+    headers += ["Max depth", "WT", "d/t", "RSTRENG Pburst", "Расст. от шва", "Depth 2019", ""]
+    texts = {parse_header(header).words for header in headers}
+    tables = ("tally", "tally.depth", "tally.wall", "tally.offset", "tally.clock", "tally.type")
+    for key in (f"{name}.{last}" for name in tables for last in table("en", name)):
+        whole, within = re.compile(pattern(key)), re.compile(words(key))
+        for text in texts:
+            assert bool(compiled(key).fullmatch(text)) == bool(whole.fullmatch(text))
+            assert compiled(key, whole_words=True).sub("*", text) == within.sub("*", text)

@@ -7,6 +7,7 @@ import pytest
 
 from pitcast.errors import InputError
 from pitcast.tally import ReadOptions, read_tally
+from pitcast.tally.survey import survey
 from tests.support.tallies import corrosion, csv_text, read, said
 
 ANOMALIES = [
@@ -177,3 +178,22 @@ def test_a_depth_column_for_each_year(tmp_path):
         read(tmp_path, table)
     assert corrosion(read(tmp_path, table, year=2018), "depth_pct") == [20, 21]
     assert corrosion(read(tmp_path, table, year=2024), "depth_pct") == [30, 31]
+
+
+def test_lists_beside_a_named_sheet_are_not_passed_over(tmp_path):
+    sheets = {"Metal_loss": ANOMALIES, "Cracks": CRACKS, "Joints": JOINTS, "Dents": CRACKS[:1]}
+    path, named = workbook(tmp_path, **sheets), ReadOptions(sheet="Metal loss")
+    reading = read_tally(path, named).reading
+    assert reading["doubts"] == ["the sheet 'Cracks' is not read"]
+    assert [each.split("'")[1] for each in reading["warnings"] if "is not read" in each] == [
+        "Cracks",
+        "Joints",
+    ]
+    assert read_tally(path, named, parts=[]).reading["doubts"] == []
+
+
+def test_a_survey_shows_the_lists_of_a_workbook_as_one_inspection(tmp_path):
+    path = workbook(tmp_path, Metal_loss=ANOMALIES, Cracks=CRACKS, Joints=JOINTS, AGMs=MARKERS)
+    [table] = survey(path)
+    assert (table["kind"], table["sheet"]) == ("tally", "Metal loss")
+    assert [part["sheet"] for part in table["reading"]["parts"]] == ["Cracks", "Joints", "AGMs"]

@@ -271,16 +271,11 @@ def test_points_are_told_apart_by_circuit_and_none_is_taken_for_a_footer(tmp_pat
     assert warned(found, "Not used: 'Pit depth [mm]'")
 
 
-@pytest.mark.parametrize(
-    ("headers", "cells", "message"),
-    [
-        (["Reading 2015 [mm]", "Reading 2020 [mm]"], [9, 7], "readings of one year"),
-        (["Reading [mm]"], ["<2"], "only an upper limit"),
-    ],
-)
-def test_what_is_no_repeated_reading(tmp_path, headers, cells, message):
-    with pytest.raises(InputError, match=message):
-        table(tmp_path, read_thickness, [["Point", "Date", *headers], ["A", "2020-01-02", *cells]])
+def test_an_upper_limit_is_no_reading(tmp_path):
+    with pytest.raises(InputError, match="only an upper limit"):
+        table(
+            tmp_path, read_thickness, [["Point", "Date", "Reading [mm]"], ["A", "2020-01-02", "<2"]]
+        )
 
 
 def test_a_register_as_a_plant_keeps_it(tmp_path):

@@ -25,7 +25,7 @@ blueprint = Routes("previews", __name__, description="Check a file before submit
 
 _MOST_MB = 64
 _MOST_SECONDS = 90
-_KINDS = ("tally", "thickness", "piping", "sections")
+_KINDS = ("tally", "thickness", "piping", "sections", "part")
 _READ_KEYS = (
     "sheet",
     "header_row",
@@ -36,6 +36,7 @@ _READ_KEYS = (
     "decimal",
     "encoding",
     "joint_length_m",
+    "where",
 )
 _slots = threading.BoundedSemaphore(2)
 _FORM = {
@@ -46,8 +47,8 @@ _FORM = {
         "options": {
             "type": "string",
             "description": (
-                "JSON with `kind` (tally, thickness, piping or sections), `wall_thickness`, and "
-                "an inspection's keys on reading"
+                "JSON with `kind` (tally, part, thickness, piping or sections), `wall_thickness`, "
+                "and an inspection's `date` and keys on reading"
             ),
             "example": '{"kind": "tally", "units": {"depth": "%"}}',
         },
@@ -116,5 +117,6 @@ def _options(given: dict[str, Any]) -> tuple[str | None, dict[str, Any]]:
         raise ManifestError(dict(flattened(error.messages, ()))) from None
     return kind, {
         "wall_mm": line.wall_mm,
+        "year": run.date.year if "date" in given else None,
         **{key: value for key in _READ_KEYS if (value := getattr(run, key)) is not None},
     }

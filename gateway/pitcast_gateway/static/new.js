@@ -1,4 +1,5 @@
 import { api, el, sections, showErrors } from "./common.js";
+import { offer } from "./found.js";
 import { TableCard, preview } from "./table_card.js";
 
 const form = document.getElementById("batch");
@@ -7,10 +8,21 @@ const input = document.getElementById("files");
 const list = document.getElementById("tables");
 const wall = form.elements["pipeline.wall_thickness"];
 const cards = new Set();
+const ofKind = (kind) => [...cards].filter((card) => card.kind === kind);
 
 function remove(card) {
   cards.delete(card);
   card.node.remove();
+  fillIn();
+}
+
+function fillIn() {
+  const tallies = ofKind("tally");
+  ofKind("part").forEach((card) => card.offerOwners(tallies));
+  const found = tallies.flatMap((card) => card.found);
+  const before = wall.value;
+  for (const control of form.querySelectorAll("[name^='pipeline.']")) offer(control, control.name.split(".")[1], found);
+  if (wall.value !== before) wall.onchange();
 }
 
 async function add(file) {
@@ -20,16 +32,20 @@ async function add(file) {
   const tables = await preview(file, { wall_thickness: wall.value.trim() || null }).catch((problem) => [
     { kind: "tally", sheet: null, error: problem.detail, columns: [], meanings: {}, headers: [] },
   ]);
-  const added = tables.map((table) => new TableCard(file, table, () => wall.value.trim(), remove));
+  const added = tables.map((table) => new TableCard(file, table, () => wall.value.trim(), remove, fillIn));
   added.forEach((card) => cards.add(card));
   place.replaceWith(...added.map((card) => card.node));
+  fillIn();
 }
 
 function manifest() {
   const found = { ...sections(form), inspections: [], sections: [] };
   for (const card of cards) {
     const key = card.kind === "tally" ? "inspections" : card.kind;
-    if (Array.isArray(found[key])) found[key].push(card.section(`${key}.${found[key].length}`));
+    const parts = ofKind("part").filter((part) => part.owner === card);
+    if (key === "part") {
+      if (!card.owner) throw { detail: `Choose the inspection that ${card.title} belongs to, or remove it.` };
+    } else if (Array.isArray(found[key])) found[key].push(card.section(`${key}.${found[key].length}`, parts));
     else if (found[card.kind]) throw { detail: `A batch takes one ${card.kind} table. Remove the other.` };
     else found[card.kind] = card.section(card.kind);
   }

@@ -1,12 +1,14 @@
 // One table of an uploaded file: how it was understood, and the controls to correct that.
 import { api, clock, el, say } from "./common.js";
+import { offer } from "./found.js";
 
 const PREVIEW_BYTES = 3e6;
-const KINDS = { tally: "Inspection tally", thickness: "Thickness readings", piping: "Piping register", sections: "Sections of the line" };
+const KINDS = { tally: "Inspection tally", part: "Joints, markers or another list", thickness: "Thickness readings", piping: "Piping register", sections: "Sections of the line" };
 const EVENT_KINDS = ["corrosion", "weld", "manufacturing", "dent", "repair", "other"];
 const KEYS = {
   tally: [["date", "Date of the run", "", "date"], ["depth_tolerance", "Depth tolerance", "e.g. 10% or 0.5 mm"], ["name", "Name", "its date"]],
   thickness: [["nominal_wall", "Nominal wall", "if not in the file"], ["required_wall", "Required wall", "if not in the file"], ["gauge_error", "Gauge error", "e.g. 0.1 mm"]],
+  part: [],
   piping: [],
   sections: [],
 };
@@ -36,13 +38,21 @@ const field = (label, ...controls) => el("label", { className: "field" }, label,
 const same = (names) => names.map((name) => [name, name]);
 
 export class TableCard {
-  constructor(file, table, wallThickness, remove) {
-    Object.assign(this, { file, table, wallThickness, kind: table.kind, overrides: {}, asked: 0 });
+  constructor(file, table, wallThickness, remove, kindChanged) {
+    Object.assign(this, { file, table, wallThickness, kindChanged, kind: table.kind, overrides: {}, asked: 0 });
+    // Kept from the first preview, since later ones read this sheet alone.
+    const unseen = { value: null, span: null, note: "only the first rows were read" };
+    this.found = (table.found ?? []).map((each) => (table.partial && each.in_column ? { ...each, ...unseen } : each));
+    // What picks this inspection out of a table of several.
+    this.run = { ...(table.year && { date: `${table.year}-07-01` }), ...(Object.keys(table.where ?? {}).length && { where: table.where }) };
+    // Lists beside a tally are found as long as no sheet is named.
+    this.beside = (table.reading?.parts ?? []).map((part) => part.sheet);
+    this.title = [file.name, table.sheet && `sheet ${table.sheet}`, table.year].filter(Boolean).join(", ");
     this.fields = el("div", { className: "fields" });
     this.reading = el("div");
     this.corrections = el("div", { className: "fields" });
     this.details = el("details", {}, el("summary", {}, "Correct how it is read"), this.corrections);
-    const title = el("h3", {}, file.name, table.sheet && `, sheet ${table.sheet}`);
+    const title = el("h3", {}, this.title);
     const heading = el("div", { className: "heading" }, title, el("button", { type: "button", onclick: () => remove(this) }, "Remove"));
     this.node = el("div", { className: "card" }, heading, this.fields, el("p", { className: "problem", role: "alert" }), this.reading, this.details);
     this.drawFields();
@@ -50,13 +60,31 @@ export class TableCard {
   }
 
   // This table's part of the manifest. Its controls take its path, so that errors find them.
-  section(path) {
-    const section = { file: this.file.name, sheet: this.table.sheet, ...this.overrides };
+  section(path, parts = []) {
+    const section = { file: this.file.name, sheet: this.sheet, ...(this.run.where && { where: this.run.where }), ...this.overrides };
+    if (parts.length) {
+      section.sheet = this.table.sheet;
+      section.parts = [...this.beside.map((sheet) => ({ sheet })), ...parts.map((part) => part.section())];
+    }
     for (const [key, control] of Object.entries(this.controls)) {
       control.name = `${path}.${key}`;
       section[key] = control.value.trim() || null;
     }
     return section;
+  }
+
+  get sheet() {
+    return this.kind === "tally" && this.beside.length ? null : this.table.sheet;
+  }
+
+  // A list goes with the only inspection, or the one of its year. Otherwise the user chooses.
+  offerOwners(tallies) {
+    const year = (card) => card.title.match(/(?<!\d)(19|20)\d\d(?!\d)/g)?.at(-1);
+    const fitting = tallies.filter((card) => !year(card) || !year(this) || year(card) === year(this));
+    this.owner = tallies.includes(this.chosen) ? this.chosen : fitting.length === 1 ? fitting[0] : null;
+    const options = [["", "choose…"], ...tallies.map((card, at) => [String(at), card.title])];
+    const choice = select(options, this.owner ? String(tallies.indexOf(this.owner)) : "", (at) => (this.owner = this.chosen = tallies[at]));
+    this.fields.replaceChildren(this.fields.firstChild, field("Belongs to", choice));
   }
 
   drawFields() {
@@ -65,10 +93,12 @@ export class TableCard {
       Object.assign(this, { kind: value, overrides: {} });
       this.drawFields();
       this.refresh();
+      this.kindChanged();
     });
     const inputs = KEYS[this.kind].map(([key, label, placeholder, type = "text"]) => field(label, (this.controls[key] = el("input", { type, placeholder }))));
     if (this.controls.name && /\d/.test(this.table.sheet ?? "") && !/^(sheet|лист)/i.test(this.table.sheet)) this.controls.name.value = this.table.sheet;
     this.fields.replaceChildren(field("Holds", kind), ...inputs);
+    for (const [key, control] of Object.entries(this.controls)) offer(control, key, this.found);
   }
 
   override(key, name, value) {
@@ -81,11 +111,11 @@ export class TableCard {
   async refresh() {
     const mine = ++this.asked;
     const { skip_bad_rows, ...overrides } = this.overrides;
-    const options = { kind: this.kind, sheet: this.table.sheet, wall_thickness: this.wallThickness() || null, ...overrides };
+    const options = { kind: this.kind, sheet: this.sheet, wall_thickness: this.wallThickness() || null, ...this.run, ...overrides };
     this.node.ariaBusy = "true";
-    const [table] = await preview(this.file, options).catch((problem) => [{ ...this.table, error: problem.detail, reading: null }]);
+    const tables = await preview(this.file, options).catch((problem) => [{ ...this.table, error: problem.detail, reading: null }]);
     if (mine !== this.asked) return;
-    this.table = table;
+    this.table = tables.find((table) => table.sheet === this.table.sheet) ?? tables[0];
     this.node.ariaBusy = "false";
     this.draw();
   }
@@ -119,6 +149,7 @@ export class TableCard {
     const rows = `${this.table.partial ? "The first " : ""}${reading.rows.toLocaleString("en-US")} rows${counts.length ? `: ${counts.join(", ")}` : ""}.`;
     const unknown = Object.keys(reading.unrecognised_events ?? {});
     const notes = [
+      ...(reading.parts ?? []).map((part) => `The sheet ${part.sheet} is read with it, as a list of ${part.role}.`),
       ...reading.warnings,
       ...(unknown.length ? [`Event words not recognised: ${unknown.join(", ")}.`] : []),
       ...reading.set_aside.slice(0, 5).map((row) => `Row ${row.source_row} is set aside: ${row.reason}.`),

@@ -11,7 +11,7 @@ from pitcast.analyses.thickness import Points
 from pitcast.analyses.vendor import Rows
 from pitcast.display import Display
 from pitcast.engine.job_result import JobResult
-from pitcast.text import counted
+from pitcast.text import counted, rows_named
 
 Verdict = Literal["fit", "not_fit", "undetermined"]
 # Without these, something that bears on the verdict goes unseen.
@@ -37,7 +37,10 @@ def verdict_of(result: JobResult, doubts: list[str], show: Display) -> tuple[Ver
         part = ""
         if (growth := result.get(Growth)) and growth.uninspected:
             part = " from {} to {}".format(*(show(end_m, "m") for end_m in plan.inspected_m))
-        return "fit", f"As inspected on {day}, the line{part} is fit for {pressure}."
+        return (
+            "fit",
+            f"As inspected on {day}, the line{part} is fit for {pressure}{_proviso(result)}.",
+        )
     if thin:
         return "not_fit", too_thin
     if result.manifest.inspections:
@@ -75,6 +78,9 @@ def doubts_of(result: JobResult) -> list[str]:
             'they are for a higher pressure, ignore them, as in columns = { vendor_erf = "none" })'
         )
     if points := result.get(Points):
+        aside = result[Ingest].other_files["thickness"].set_aside
+        if unread := [row["source_row"] for row in aside if row["severity"] == "unassessed"]:
+            doubts.append(f"some thickness points were never read ({rows_named(unread)})")
         if points.without_required:
             doubts.append(
                 "no required wall is given for "
@@ -90,6 +96,12 @@ def doubts_of(result: JobResult) -> list[str]:
             f"{counted(piping.unproven, 'process pipeline')}"
         )
     return doubts
+
+
+def _proviso(result: JobResult) -> str:
+    untyped = result[Ingest].inspections[-1].assumed_corrosion
+    verb = "is" if untyped == 1 else "are"
+    return f", if the {counted(untyped, 'defect')} without a type {verb} corrosion" * bool(untyped)
 
 
 def _pressure(plan: Integrity, show: Display) -> str:

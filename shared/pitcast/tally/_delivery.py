@@ -1,7 +1,7 @@
 """Which tables make up one inspection: its anomalies, and its lists of joints and fittings."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from pitcast.errors import InputError
@@ -22,6 +22,8 @@ from pitcast.tally._locate import (
 )
 from pitcast.tally._meanings import YEAR
 from pitcast.tally._options import ReadOptions
+from pitcast.tally._sheet import Sheet
+from pitcast.tally._titles import FLAWS, LANDMARKS, title_of
 
 _OF_THE_RUN = ("wall_mm", "joint_length_m", "box_reference", "diameter_mm", "inspected", "year")
 
@@ -31,17 +33,19 @@ class Delivery:
     """`tables` start with the anomalies. The others were `found` beside them, or else named.
 
     `rivals` are found tables with depths of their own. Each must turn out to add no corrosion.
+    `unread` are the sheets beside a named one whose names say what they list.
     """
 
     tables: list[Located]
     found: bool = False
     rivals: tuple[Located, ...] = ()
+    unread: tuple[str, ...] = ()
 
     def without_cells(self) -> "Delivery":
         tables, rivals = (
             [each.without_cells() for each in them] for them in (self.tables, self.rivals)
         )
-        return Delivery(tables, self.found, tuple(rivals))
+        return replace(self, tables=tables, rivals=tuple(rivals))
 
     def refusal(self) -> InputError:
         sheets = sorted((self.tables[0], *self.rivals), key=lambda each: each.grid.sheet or "")
@@ -62,7 +66,7 @@ def delivery(
             locate(part, PART, replace(own, **shared, events={**options.events, **own.events}))
             for part, own in parts or ()
         ]
-        return Delivery([main, *named])
+        return Delivery([main, *named], unread=() if parts is not None else _unread(file, main))
     every = tables(file, TALLY, options)
     usable = shown_first([located for located in every if not located.missing(TALLY)])
     # A vendor's template has a sheet for each kind of list, whether anything was found or not.
@@ -83,6 +87,35 @@ def delivery(
     return replace(found, rivals=rivals)
 
 
+def _unread(file: InputFile, main: Located) -> tuple[str, ...]:
+    found = []
+    for sheet in main.grid.siblings:
+        if title_of(sheet) not in (*FLAWS, *LANDMARKS, "weld") or _years(sheet) - _years(
+            main.grid.sheet
+        ):
+            continue
+        try:
+            others = tables(file, PART, ReadOptions(sheet=sheet))
+        except InputError:
+            continue  # It is empty, or no table.
+        found += [sheet] * any(_has_rows(each) and not each.grid.hidden for each in others)
+    return tuple(found)
+
+
+def name_unread(found: Delivery, sheet: Sheet, kinds: Collection[str]) -> None:
+    """`kinds` are those of the rows that were read. A list of one of them is likely an extract."""
+    for name in found.unread:
+        remedy = f'Add parts = [{{ sheet = "{name}" }}] to read it, or parts = [] to leave it out.'
+        if (listed_kind := title_of(name)) in FLAWS and listed_kind not in kinds:
+            sheet.doubt(f"the sheet {name!r} is not read", remedy)
+        else:
+            sheet.warnings.append(f"The sheet {name!r} is not read. {remedy}")
+
+
+def _years(sheet: str | None) -> set[str]:
+    return set(re.findall(YEAR, (sheet or "").replace("_", " ")))
+
+
 def _has_rows(located: Located) -> bool:
     """Whether anything with a digit stands below the headers, or more rows follow unseen."""
     rows = located.grid.head[located.first_row - 1 :]
@@ -95,6 +128,15 @@ def _weight(located: Located) -> tuple[bool, int]:
     return title(located) in (None, "corrosion"), located.grid.load([0]).height
 
 
+def is_list(located: Located) -> bool:
+    """Whether a table is plainly one of joints, or of fittings and markers."""
+    sure = {c.meaning for c in located.columns if c.rank >= EXACT or title(located)}
+    sure |= {column.meaning for column in located.lesser}
+    if likely_role(located) == "joints":
+        return bool(title(located)) or not sure.isdisjoint(("distance", "wall", "joint_length"))
+    return "distance" in sure and (bool(title(located)) or not sure.isdisjoint(("type", "name")))
+
+
 def _as_part(
     other: Located, main: Located, options: ReadOptions, *, is_rival: bool
 ) -> Located | None:
@@ -105,17 +147,9 @@ def _as_part(
     if other.missing(PART) or not _has_rows(other):
         return None
     other = completed(other, PART)
-    sure = {c.meaning for c in other.columns if c.rank >= EXACT or title(other)}
-    sure |= {column.meaning for column in other.lesser}
-    if likely_role(other) == "joints":
-        is_list = title(other) or not sure.isdisjoint(("distance", "wall", "joint_length"))
-    else:
-        is_list = "distance" in sure and (title(other) or not sure.isdisjoint(("type", "name")))
-    if not is_list and not is_rival and likely_role(other) != "anomalies":
+    if not is_list(other) and not is_rival and likely_role(other) != "anomalies":
         return None
-    years = [
-        set(re.findall(YEAR, (each.grid.sheet or "").replace("_", " "))) for each in (main, other)
-    ]
+    years = [_years(each.grid.sheet) for each in (main, other)]
     if years[1] and years[1] != years[0]:
         if not is_rival:
             main.grid.warnings.append(

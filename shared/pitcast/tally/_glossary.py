@@ -16,8 +16,10 @@ from pitcast.tally._wording import COMMA
 
 # Between equals, the language in which "no" denies nothing.
 _CAUTIOUS = "pt"
+_FEW_WORDS = 300
 _CHINESE = "zh"
 _TOKEN = re.compile(r"[()|?]|[^()|?\x80-\U0010ffff]+(?!\?)|.")
+_OPENING = re.compile(r"^-?([a-z]+)(?!\?)")
 # These mark an English word that a glossary gave, and the side on which a compound went on.
 _GIVEN, _JOIN = "§", "~"
 
@@ -30,10 +32,15 @@ def in_english(clauses: pl.Series, distinct_words: pl.Series) -> pl.Series:
     among += [_CHINESE] if foreign.str.contains(f"[{HAN}]").any() else []
     if not among:
         return clauses
+    text = " ".join(distinct_words) if len(distinct_words) <= _FEW_WORDS else None
+    own = {language: _glossary(language, "glossary", text) for language in among}
+    every = {word: gloss for language in among[::-1] for word, gloss in own[language].items()}
+    if text is not None:
+        every = {word: gloss for word, gloss in every.items() if word.split()[0] in text}
+    if not every:
+        return clauses
     # Two spaces between words, so that neighbours each have their own.
     padded = " " + clauses.str.replace_all(" ", "  ", literal=True) + " "
-    own = {language: _glossary(language, "glossary") for language in among}
-    every = {word: gloss for language in among[::-1] for word, gloss in own[language].items()}
     at = padded.str.contains_any(list(every)).arg_true()
     if at.is_empty():
         return clauses
@@ -83,16 +90,33 @@ def _english_words() -> list[str]:
     return list(set(re.findall("[a-z]+", " ".join(entry for each in lists for entry in each))))
 
 
+def _glossary(language: str, name: str, text: str | None = None) -> dict[str, str]:
+    """Each spelling as it stands in padded text, and what takes its place. Most entries that `text`
+    does not hold are left out."""
+    return {
+        word: gloss
+        for opening, entry, english in _entries(language, name)
+        if text is None or opening in text
+        for word, gloss in _glosses(entry, english)
+    }
+
+
 @cache
-def _glossary(language: str, name: str) -> dict[str, str]:
-    """Each spelling as it stands in padded text, and what takes its place."""
-    found = {}
-    for english, foreign in table(language, name).items():
-        for entry in foreign:
-            for spelt in _spelt_out(list(reversed(_TOKEN.findall(entry)))):
-                word = "  ".join(spelt.strip("-").split())
-                word = f"{'' if spelt[0] == '-' else ' '}{word}{'' if spelt[-1] == '-' else ' '}"
-                found[word] = f" {_GIVEN}{english} {_JOIN if spelt[-1] == '-' else ''}"
+def _entries(language: str, name: str) -> list[tuple[str, str, str]]:
+    return [
+        ("".join(_OPENING.findall(entry)), entry, english)
+        for english, foreign in table(language, name).items()
+        for entry in foreign
+    ]
+
+
+@cache
+def _glosses(entry: str, english: str) -> list[tuple[str, str]]:
+    found = []
+    for spelt in _spelt_out(list(reversed(_TOKEN.findall(entry)))):
+        before, after = ("" if edge == "-" else " " for edge in (spelt[0], spelt[-1]))
+        word = before + "  ".join(spelt.strip("-").split()) + after
+        found.append((word, f" {_GIVEN}{english} {'' if after else _JOIN}"))
     return found
 
 

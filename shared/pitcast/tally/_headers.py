@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from pitcast.tally._letters import HAN, plain_letters
-from pitcast.tally._vocabulary import ENGLISH, equals, found_in, languages
+from pitcast.tally._vocabulary import ENGLISH, compiled, languages
 from pitcast.units import quantity_unit
 
 EXACT, BEST = 2, 3
@@ -81,12 +81,12 @@ def rank(table: str, meaning: str, header: Header) -> int | None:
     readings = _readings(table, header.words)
     for level, key in ((BEST, "best"), (EXACT, "is"), (1, "fallback")):
         for bare, among in readings:
-            if equals(among, f"{table}.{meaning}.{key}", bare or header.words):
+            if compiled(f"{table}.{meaning}.{key}", among=among).fullmatch(bare or header.words):
                 return level
     plain = readings[0][0].replace("metal loss", "")
-    if not found_in(languages(), f"{table}.{meaning}.has", plain):
+    if not compiled(f"{table}.{meaning}.has", whole_words=True).search(plain):
         return None
-    return None if found_in(languages(), f"{table}.decoys", plain) else LOOSE
+    return None if compiled(f"{table}.decoys", whole_words=True).search(plain) else LOOSE
 
 
 @lru_cache(maxsize=4096)
@@ -94,9 +94,8 @@ def _readings(table: str, words: str) -> list[tuple[str, tuple[str, ...]]]:
     """The words without each language's filler, and the languages that leave them so."""
 
     def without_filler(language: str, text: str) -> str:
-        for filler in found_in((language,), f"{table}.filler", text):
-            text = filler.sub(" ", text)
-        return " ".join(text.split())
+        filler = compiled(f"{table}.filler", whole_words=True, among=(language,))
+        return " ".join(filler.sub(" ", text).split())
 
     english = without_filler(ENGLISH, words)
     found = {english: [ENGLISH]}

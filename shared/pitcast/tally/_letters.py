@@ -1,9 +1,13 @@
 """Letters that are spelt in more than one way, and the form that the word lists use."""
 
+import re
 import unicodedata
 
 # Chinese has no spaces, so each of these characters is a word of its own.
 HAN = "\u3400-\u9fff"
+MIXED = "[a-z][а-я]|[а-я][a-z]"
+# As capitals, these look alike.
+_CYRILLIC, _LATIN = "авекмнорстух", "abekmhopctyx"
 _ACCENTED = "àáâãäåçèéêëìíîïñòóôõöùúûüýÿё"
 # The characters that the word lists use.
 _TRADITIONAL = (
@@ -34,6 +38,14 @@ _TABLE = {ord(letter): plain for letter, plain in PLAIN.items() if len(letter) =
 
 def plain_letters(lower_case: str) -> str:
     return lower_case.translate(_TABLE)
+
+
+def in_one_script(word: str) -> str:
+    """A word typed on two keyboards, such as SCC with a Cyrillic С, as it looks."""
+    for table in (str.maketrans(_CYRILLIC, _LATIN), str.maketrans(_LATIN, _CYRILLIC)):
+        if not re.search(MIXED, alike := word.translate(table)):
+            return alike
+    return word
 
 
 def spellings(letter: str) -> list[str]:

@@ -16,6 +16,8 @@ MAX_FILE_BYTES = 2 << 30
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 1_000
 MAX_UNPACKED_BYTES = 4 << 30
+MAX_MEMBERS = 1_000
+MAX_NESTING = 3
 # A sheet is held as a full rectangle, so one stray far cell can cost gigabytes.
 MAX_SHEET_CELLS = 100_000_000
 _BLOCK_BYTES = 1 << 22

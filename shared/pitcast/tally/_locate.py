@@ -11,10 +11,11 @@ from typing import Any
 
 import polars as pl
 
+from pitcast.dates import split_date
 from pitcast.errors import InputError
 from pitcast.inputs import InputFile
 from pitcast.tally._grid import Grid, grids
-from pitcast.tally._headers import BEST, LOOSE, parse_header, unit_named
+from pitcast.tally._headers import BEST, EXACT, LOOSE, parse_header, rank, unit_named
 from pitcast.tally._meanings import ranked
 from pitcast.tally._options import NO_COLUMN, ReadOptions
 from pitcast.tally._vocabulary import compiled
@@ -38,6 +39,8 @@ class TableKind:
     lesser: tuple[str, ...] = ()
     # Says why a required column is missing, where it can tell.
     advice: Callable[["Located"], str | None] = lambda _: None
+    # The meaning whose columns may be headed by a date, which then stands for a column of dates.
+    dated: str | None = None
 
     @cached_property
     def main(self) -> dict[str, tuple[str, ...]]:
@@ -53,6 +56,8 @@ class Column:
     rank: int
     # The point of a defect that a distance, an offset or a clock is for, if the header says.
     point: str | None = None
+    # The date that the header gives.
+    day: str | None = None
 
     @property
     def key(self) -> str:
@@ -74,6 +79,7 @@ class Located:
 
     def missing(self, kind: TableKind) -> list[str]:
         present = {column.meaning for column in self.columns}
+        present |= {"date" for column in self.columns if column.day}
         return [choices[0] for choices in kind.required if present.isdisjoint(choices)]
 
     def index_of(self, header: str) -> int | None:
@@ -214,7 +220,8 @@ def best_row(grid: Grid, kind: TableKind, options: ReadOptions) -> Located:
     rows = [options.header_row - 1] if options.header_row else range(len(grid.head))
     best: tuple[tuple[float, int], Located] | None = None
     for row in rows:
-        numbers = sum(map(_is_number, filter(None, grid.head[row])))
+        cells = (c for c in grid.head[row] if c and not (kind.dated and _day_of(c, kind)))
+        numbers = sum(map(_is_number, cells))
         if best and numbers > 1:
             continue
         tried = [(_read_row(grid, row, grid.head[row], kind, options), 0.0)]
@@ -288,7 +295,15 @@ def _read_row(
             and (unit is None or unit in allowed or meaning in options.units)
             and (found := ranked(kind.name, meaning, text, options.year))
         }
-        if ranks and not is_ignored(text, kind, options):
+        if is_ignored(text, kind, options):
+            continue
+        if kind.dated and not named and (day := _day_of(text, kind)):
+            unit = parse_header(text.replace(day, " ")).unit or unit
+            if kind.dated in options.units:
+                unit = _given_unit(grid, kind.dated, options.units[kind.dated], kind)
+            if kind.dated not in options.columns and unit in (None, *kind.meanings[kind.dated]):
+                columns.append(Column(index, text, kind.dated, unit, EXACT, day=day))
+        elif ranks:
             # Between equals, a header with a unit is a quantity and one without is a label.
             meaning = max(ranks, key=lambda m: (ranks[m][0], bool(kind.meanings[m]) == bool(unit)))
             if meaning in options.units:
@@ -299,6 +314,15 @@ def _read_row(
     counting = [cell.strip() for line in grid.head[first_row - 1 : first_row] for cell in line]
     first_row += len(counting) > 3 and counting == [str(n + 1) for n in range(len(counting))]
     return Located(grid, row + 1, first_row, headers, columns, options, layout, units * has_units)
+
+
+def _day_of(header: str, kind: TableKind) -> str | None:
+    """The date of a header that is one, alone or beside the words of the kind's `dated` meaning."""
+    if not kind.dated or len(header) > 80 or not (parts := split_date(header)):
+        return None
+    rest = parse_header(parts[1])
+    is_reading = not rest.words or rank(kind.name, kind.dated, rest)
+    return parts[0] if is_reading or unit_named(parts[1]) else None
 
 
 def _given_unit(grid: Grid, meaning: str, spelling: str, kind: TableKind) -> str:

@@ -5,6 +5,7 @@ import polars as pl
 from pitcast.errors import InputError
 from pitcast.tally._flaw_words import flaw_facts, origin_facts
 from pitcast.tally._glossary import in_english
+from pitcast.tally._letters import MIXED, in_one_script
 from pitcast.tally._options import KINDS
 from pitcast.tally._places import crossing_facts, weld_facts
 from pitcast.tally._repair_words import is_future, repair_facts, repair_word
@@ -113,6 +114,10 @@ def _clauses(texts: pl.Series) -> tuple[Lists, pl.Series]:
     """The texts in English or Russian, and the entries that they may match."""
     written = uncoded(texts.to_frame("text").select(in_clauses(pl.col("text"))).to_series())
     used = distinct_words(written)
+    if len(mixed := used.filter(used.str.contains(MIXED))):
+        alike = pl.element().replace({word: in_one_script(word) for word in mixed})
+        written = written.str.split(" ").list.eval(alike).list.join(" ")
+        used = distinct_words(written)
     clauses = in_english(written, used)
     lists = Lists(used if clauses is written else distinct_words(clauses))
     return lists, reworded(lists, clauses)

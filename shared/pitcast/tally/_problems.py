@@ -18,6 +18,7 @@ SEVERITY = {
     "not_covered": "unassessed",
     "dent_without_depth": "unassessed",
     "unknown_event": "unassessed",
+    "no_reading": "unassessed",
     "text": "ignored",
 }
 # A defect can still be assessed without a cell of these meanings.

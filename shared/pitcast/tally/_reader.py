@@ -18,7 +18,7 @@ from pitcast.tally import (
     _spans,
     _walls,
 )
-from pitcast.tally._delivery import Delivery, delivery
+from pitcast.tally._delivery import Delivery, delivery, name_unread
 from pitcast.tally._list import List
 from pitcast.tally._options import BOX_REFERENCES, METAL_LOSS, ReadOptions
 from pitcast.tally._sheet import Sheet
@@ -128,6 +128,7 @@ def _finished(
     made = rows["source_row"].filter(rows["loss"] & rows["made"] & ~rows["kind"].is_in(METAL_LOSS))
     rows = rows.with_columns(*problem, is_dent="says_dent").select(_COLUMNS)
     counts = dict(rows["kind"].value_counts().sort("kind").rows())
+    name_unread(found, sheet, counts)
     reading = sheet.describe(rows.height) | {
         "counts": counts,
         "unrecognised_events": dict(sum((Counter(e.unrecognised) for e in lists), Counter())),

@@ -143,7 +143,10 @@ class Sheet:
         if not found:
             return None
         best = max(column.rank for column in found)
-        first, *rivals = [column for column in found if column.rank == best]
+        equals = [column for column in found if column.rank == best]
+        # A hidden column is more likely a draft than the one that is shown.
+        shown = [c for c in equals if c.index not in self.located.grid.hidden_columns]
+        first, *rivals = shown or equals
         for rival in rivals:
             if not self._agree(first, rival, factors or {}):
                 raise InputError(
@@ -152,7 +155,7 @@ class Sheet:
                     f'"{first.header}" }} or columns = {{ {meaning} = "{rival.header}" }}.'
                     + (" Rename one of them first." if first.header == rival.header else "")
                 )
-        passed = [repr(c.header) for c in found if EXACT <= c.rank < best]
+        passed = [repr(c.header) for c in found if c.rank >= EXACT and c not in (first, *rivals)]
         if passed or best == LOOSE:
             self.warnings.append(
                 f"Took {first.header!r} as the "

@@ -19,12 +19,14 @@ from pitcast.tally._letters import HAN, PLAIN, spellings
 ENGLISH = "en"
 # The words of a row are matched in these. The other languages have a glossary into English.
 UNTRANSLATED = (ENGLISH, "ru")
-NEVER = r"\b\B"
+_NEVER = r"\b\B"
 _TABLE = re.compile(r"^\[([\w.]+)\] *(?:#.*)?$", re.MULTILINE)
 _SPECIAL = re.compile(r"\[[^\]]*\]|[^\x00-\x7fа-я]")
+_WORD = re.compile(r"\w+")
 _HAN = re.compile(f"[{HAN}]")
 # A run of letters, less a last one that may be left out or repeated.
 _PIECE = re.compile(r"\w+(?![?*+{])|\w")
+_WILD = re.compile(r"[\\.\[]")
 _OPENS_WILD = re.compile(r"(?:^|[(|?*)}:^]) ?[\\.\[]")
 
 
@@ -71,16 +73,21 @@ def _any_spelling(found: re.Match[str]) -> str:
 
 
 def joined(regexes: list[str] | tuple[str, ...]) -> str:
-    return f"(?:{'|'.join(regexes) or NEVER})"
+    return f"(?:{'|'.join(regexes) or _NEVER})"
+
+
+@cache
+def _all(key: str, among: tuple[str, ...]) -> tuple[str, ...]:
+    found = [entry for language in among for entry in entries(language, key)]
+    if key.startswith(("events.", "welds.")):
+        found += _glossed(key)
+    return tuple(dict.fromkeys(found))
 
 
 @cache
 def pattern(key: str) -> str:
     """One regular expression, valid in Python and in polars, for all languages' entries."""
-    found = [entry for language in languages() for entry in entries(language, key)]
-    if key.startswith(("events.", "welds.")):
-        found += _glossed(key)
-    return joined(list(dict.fromkeys(found)))
+    return joined(_all(key, languages()))
 
 
 def _glossed(key: str) -> Iterator[str]:
@@ -97,56 +104,71 @@ def words(key: str) -> str:
     return rf"\b{pattern(key)}\b"
 
 
-@cache
-def compiled(key: str, *, whole_words: bool = False) -> re.Pattern[str]:
-    return re.compile(words(key) if whole_words else pattern(key))
+class Compiled:
+    """A list as a regular expression, of which only the entries that a text may match are compiled.
+    Every match starts at the start of a word."""
+
+    def __init__(self, regexes: tuple[str, ...], *, whole_words: bool) -> None:
+        self._openings = {entry: _opening(entry) for entry in regexes}
+        self._any_opening = tuple({each for pieces in self._openings.values() for each in pieces})
+        self._end = r"\b" if whole_words else ""
+
+    def fullmatch(self, text: str) -> re.Match[str] | None:
+        each = _WORD.findall(text)
+        likely = [
+            entry
+            for entry in self._likely(text, each[:1])
+            if _WILD.search(entry) or all(_is_made_of(word, _opening(entry)) for word in each)
+        ]
+        return _compiled(joined(likely)).fullmatch(text) if likely else None
+
+    def search(self, text: str) -> re.Match[str] | None:
+        return self._within(text).search(text)
+
+    def subn(self, replacement: str, text: str) -> tuple[str, int]:
+        return self._within(text).subn(replacement, text)
+
+    def sub(self, replacement: str, text: str) -> str:
+        return self.subn(replacement, text)[0]
+
+    def _within(self, text: str) -> re.Pattern[str]:
+        return _compiled(self._end + joined(self._likely(text, _WORD.findall(text))) + self._end)
+
+    def _likely(self, text: str, starts: list[str]) -> list[str]:
+        starts = [word for word in starts or [""] if word.startswith(self._any_opening)]
+        return [
+            entry
+            for entry, pieces in (self._openings.items() if starts else ())
+            if any(word.startswith(pieces) for word in starts) and needed(entry) in text
+        ]
 
 
 @cache
-def _openings(
-    among: tuple[str, ...], key: str
-) -> tuple[tuple[str, ...], dict[str, tuple[str, ...]]]:
-    """What a match may start with: for any entry, and for each."""
-    each = {entry: _opening(entry) for language in among for entry in entries(language, key)}
-    return tuple({piece for pieces in each.values() for piece in pieces}), each
+def compiled(key: str, *, whole_words: bool = False, among: tuple[str, ...] = ()) -> Compiled:
+    """The entries of the languages `among`, or of all."""
+    return Compiled(_all(key, among or languages()), whole_words=whole_words)
+
+
+@lru_cache(maxsize=4096)
+def _compiled(regex: str) -> re.Pattern[str]:
+    return re.compile(regex)
 
 
 @cache
 def _opening(entry: str) -> tuple[str, ...]:
+    """What a match may start with."""
     return ("",) if _OPENS_WILD.search(entry) else tuple(set(_PIECE.findall(entry)))
 
 
+def _is_made_of(word: str, pieces: tuple[str, ...]) -> bool:
+    ends = {0}
+    for at in range(len(word)):
+        if at in ends:
+            ends.update(at + len(piece) for piece in pieces if word.startswith(piece, at))
+    return len(word) in ends
+
+
 @cache
-def _alone(entry: str, *, whole_words: bool = False) -> re.Pattern[str]:
-    return re.compile(rf"\b(?:{entry})\b" if whole_words else entry)
-
-
-def equals(among: tuple[str, ...], key: str, text: str) -> bool:
-    """Whether folded text is an entry in one of the languages."""
-    starts, each = _openings(among, key)
-    return text.startswith(starts) and any(
-        text.startswith(pieces) and _may_end(entry, text) and _alone(entry).fullmatch(text)
-        for entry, pieces in each.items()
-    )
-
-
-def _may_end(entry: str, text: str) -> bool:
-    return text.endswith(_opening(entry)) or any(wild in entry for wild in "\\.[")
-
-
-def found_in(among: tuple[str, ...], key: str, text: str) -> list[re.Pattern[str]]:
-    """The entries in those languages that folded text holds as whole words."""
-    starts, each = _openings(among, key)
-    leads = [word for word in text.split() if word.startswith(starts)]
-    likely = (
-        _alone(entry, whole_words=True)
-        for entry, pieces in (each.items() if leads else ())
-        if any(word.startswith(pieces) for word in leads)
-    )
-    return [regex for regex in likely if regex.search(text)]
-
-
-@lru_cache(maxsize=4096)
 def needed(entry: str) -> str:
     """Letters that every match of an entry holds in a row. There may be none."""
     bare, groups = re.sub(r"\[[^\]]*\]|\\.|.[?*]|\{[^}]*\}", _blanked, entry), 1

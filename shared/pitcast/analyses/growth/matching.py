@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 import polars as pl
 
+from pitcast.analyses.growth import numbering
 from pitcast.analyses.growth.results import Drift, Step, WeldCounts
 from pitcast.analyses.growth.tables import KNOTS, LINKS, WELD_PAIRS
 from pitcast.analyses.ingest import RUNS, WELD_ROWS, Line
@@ -28,7 +29,7 @@ _MOSTLY = 0.8
 @for_each(Each.STEP)
 def match(
     step: Index,
-    runs: Annotated[Sequence[Frame], RUNS.each("kind", *_BOX)],
+    runs: Annotated[Sequence[Frame], RUNS.each("kind", "joint", *_BOX)],
     weld_rows: Annotated[Sequence[Frame], WELD_ROWS.each()],
     inspections: Sequence[Inspection],
     line: Line,
@@ -49,6 +50,18 @@ def match(
         boxes(**{name: floats(run, name) for name in _BOX}) for run in (old, new)
     )
     found = match_defects(old_boxes, new_boxes, diameter_mm=diameter_mm, alignment=alignment)
+    is_proven = len(alignment.later_index) and not alignment.ambiguous
+    numbered = None if is_proven else numbering.by_numbers((old, new), welds)
+    if numbered and not numbering.agree((old, new), found.earlier_index, found.later_index):
+        other = match_defects(old_boxes, new_boxes, diameter_mm=diameter_mm, alignment=numbered)
+        if len(other.confidence) and other.confidence.sum() >= _MOSTLY * found.confidence.sum():
+            alignment, found = numbered, other
+            warn(f"{title}: their joint numbers settle the alignment. Check that both count alike.")
+        elif len(found.confidence):
+            warn(
+                f"{title}: the matches contradict the joint numbers. Unless the joints were "
+                "numbered anew, the growth rates are wrong."
+            )
     before, after = welds[0][alignment.earlier_index], welds[1][alignment.later_index]
     weld_pairs = before.select(earlier_row="source_row", earlier_m="distance_m").with_columns(
         earlier_inspection=pl.lit(names[0]),

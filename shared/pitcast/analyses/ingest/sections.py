@@ -30,7 +30,6 @@ _KEYS = {
 }
 _CLASS_BY_FACTOR = ((0.6, 1), (0.5, 2), (0.4, 3))
 _MPA_PER_KG_M2 = 9.80665e-6
-_SAME_GRADE = 0.98
 # The words for a seam in a spreadsheet, where they are not the manifest's own.
 _SEAM_WORDS = {
     r"lf ?erw|erw ?lf|erw low frequency": "low_frequency_erw",
@@ -223,7 +222,7 @@ def localised(
     steel_mpa = np.where(np.isnan(here["smys_mpa"]), known_mpa, np.fmin(told_mpa, here["smys_mpa"]))
     # A lower grade in the tally must not keep the section's tensile strength.
     smts_mpa = np.where(
-        told_mpa < here["smys_mpa"] * _SAME_GRADE,
+        told_mpa < here["smys_mpa"] * (1 - grades.SAME_GRADE),
         told_smts_mpa,
         np.fmin(told_smts_mpa, here["smts_mpa"]),
     )
@@ -231,7 +230,7 @@ def localised(
     return rows.with_columns(
         smys_mpa=pl.Series(steel_mpa[weakest]).fill_nan(None),
         smts_mpa=pl.Series(smts_mpa[weakest]).fill_nan(None),
-        steel_is_lowered=(steel_mpa < known_mpa * _SAME_GRADE)[weakest],
+        steel_is_lowered=(steel_mpa < known_mpa * (1 - grades.SAME_GRADE))[weakest],
     )
 
 

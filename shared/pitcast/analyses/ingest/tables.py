@@ -78,7 +78,7 @@ RUNS = Table(
     "The same metal loss, for every inspection",
     LOSS.pick(
         *("source_row", "kind", "distance_m", "wall_mm", "depth_pct", "length_mm", "width_mm"),
-        *("clock_deg", "surface", "repair", "repair_kind", "arrested"),
+        *("clock_deg", "surface", "repair", "repair_kind", "arrested", "joint"),
     ),
 )
 FLAWS = Table(

@@ -13,11 +13,10 @@ from pitcast.analyses.line import floats, greatest
 from pitcast.analyses.pipe import BurstOptions, defects
 from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame
+from pitcast.grades import SAME_GRADE
 from pitcast.manifest.model import Inspection, Pipeline
 from pitcast.methods import burst
 
-# The inch and the metric strengths of one grade differ by up to this much.
-_SAME_GRADE = 1.02
 # Even after a change of class.
 _MOST_STRESS_BY_CLASS = {3: 0.6, 4: 0.5}
 
@@ -48,7 +47,7 @@ def survey(
         )
     for number, allowed in _MOST_STRESS_BY_CLASS.items():
         in_class = table["stress_ratio"].filter(pipe["location_class"] == number)
-        if pipeline.service != "liquid" and (in_class > allowed * _SAME_GRADE).any():
+        if pipeline.service != "liquid" and (in_class > allowed * (1 + SAME_GRADE)).any():
             warn(
                 f"Pipe in class {number} is stressed to over {allowed:.0%} of its SMYS, the usual "
                 "limit (49 CFR 192.611). Check the class and the design factor."
@@ -70,7 +69,7 @@ def stressed(pipe: Frame, diameter_mm: float, method: BurstOptions) -> Frame:
     operation: dict[str, Any] = {name: floats(pipe, name) for name in ("maop_mpa", "design_factor")}
     ratio, factor = stress_ratio(diameter_mm), pl.col("design_factor")
     fails = (ratio > 1) | pl.Series(burst.assess(**sound, **operation).erf > 1 + 1e-9)
-    above_design = fails | (ratio > factor * _SAME_GRADE)
+    above_design = fails | (ratio > factor * (1 + SAME_GRADE))
     return pipe.select(
         *("start_m", "end_m", "source_row", "maop_mpa", "head_mpa", "design_factor"),
         stress_ratio=ratio,

@@ -23,6 +23,8 @@ class Grid:
     sheet: str | None = None
     encoding: str | None = None
     hidden: bool = False
+    # The names of the file's other sheets, whether they were read or not.
+    siblings: tuple[str, ...] = ()
     hidden_columns: frozenset[int] = frozenset()
     # What the reading reports of the file itself. `load` may add to them.
     notes: list[str] = field(default_factory=list)

@@ -34,7 +34,8 @@ def sheets(data: bytes, name: str, wanted: str | None) -> Iterator[Grid]:
         # The stored values start at the first column that holds one.
         first = loaded.selected_columns[0].absolute_index if cells.width else 0
         grid = _shown(cells, first, marks, name, sheet)
-        yield replace(grid, hidden=loaded.visible != "visible")
+        siblings = tuple(each for each in book.sheet_names if each != sheet)
+        yield replace(grid, hidden=loaded.visible != "visible", siblings=siblings)
 
 
 def _scanner(data: bytes, name: str) -> Callable[[str], Marks]:
