@@ -168,7 +168,7 @@ def test_years_in_one_table_and_a_list_of_joints_become_two_inspections(page, se
     page.locator("[name='pipeline.wall_thickness']").fill("9 mm")
     page.locator("button.primary").click()
     page.wait_for_url("**/jobs/*")
-    runs = Client(service.url).wait(page.url.rpartition("/")[2]).summary["analyses"]["ingest"]
+    runs = service.client.results(service.wait(page.url.rpartition("/")[2]), "ingest")
     assert [(run["rows"], len(run["parts"])) for run in runs["inspections"]] == [(2, 0), (5, 1)]
 
 
