@@ -81,14 +81,30 @@ services:
   gateway:
     <<: *service
     command: [gateway, --host, 0.0.0.0]
-    # Each replica takes one port of the range.
-    ports:
-      - ${PITCAST_PORTS:-127.0.0.1:8000-8003}:8000
+    # It is not published, so only the proxy below reaches it from these networks.
+    environment:
+      <<: *environment
+      PITCAST_TRUSTED_PROXIES: 10.0.0.0/8,172.16.0.0/12,192.168.0.0/16
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz')"]
       interval: 15s
       timeout: 10s
       start_period: 20s
+
+  # One fixed address, however many gateways run and however often they restart.
+  proxy:
+    image: nginxinc/nginx-unprivileged:stable-alpine
+    restart: unless-stopped
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    volumes:
+      - ./infra/nginx/compose.conf:/etc/nginx/conf.d/default.conf:ro
+    ports:
+      - ${PITCAST_PORTS:-127.0.0.1:8000}:8080
+    depends_on: [gateway]
+    healthcheck:
+      test: [CMD, nc, -z, 127.0.0.1, "8080"]
+      interval: 15s
 
   ingest:
     <<: *worker

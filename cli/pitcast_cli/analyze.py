@@ -4,7 +4,6 @@ import atexit
 import contextlib
 import gc
 import os
-import tempfile
 import traceback
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import Any
 import click
 
 from pitcast.errors import InputError, PitcastError
+from pitcast.service import scratch
 from pitcast.service.settings import Settings
 from pitcast_cli import output
 from pitcast_cli.batch_options import batch, batch_options
@@ -55,9 +55,15 @@ class _Analyze(click.Command):
     type=click.IntRange(1, 64),
     help="Go through a temporary service with so many worker processes.",
 )
+@output.excel_csv
 @batch_options
 def analyze(
-    out: Path, server: str | None, embedded: bool, workers: int | None, **given: Any
+    out: Path,
+    excel_csv: bool,
+    server: str | None,
+    embedded: bool,
+    workers: int | None,
+    **given: Any,
 ) -> None:
     """Run a batch and write its results.
 
@@ -65,13 +71,15 @@ def analyze(
     and no value, it goes through a gateway, a queue and workers that are started for this one job.
     """
     document, folder = batch(**given)
+    scratch.sweep()
+    target = output.Target(out, excel_csv)
     if server is None and not embedded and not workers:
-        _in_process(document, folder, out)
+        _in_process(document, folder, target)
     else:
-        _through_service(document, folder, out, server, workers)
+        _through_service(document, folder, target, server, workers)
 
 
-def _in_process(document: Mapping[str, Any], folder: Path, out: Path) -> None:
+def _in_process(document: Mapping[str, Any], folder: Path, target: output.Target) -> None:
     # Idle BLAS threads would spin beside the tasks. It counts only before NumPy is loaded.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage. Searching them takes a tenth of a small job.
@@ -82,13 +90,13 @@ def _in_process(document: Mapping[str, Any], folder: Path, out: Path) -> None:
     from pitcast.result import attempt
 
     files = gathered(GRAPH.form, document, folder)
-    out.mkdir(parents=True, exist_ok=True)
+    (out := target.folder).mkdir(parents=True, exist_ok=True)
     with output.progress() as show:
         result, errors = attempt(files, show, Settings.from_environment().shard_rows)
     if crashes := [error for error in errors if not isinstance(error, InputError)]:
         lines = (line for error in crashes for line in traceback.format_exception(error))
         (out / _LOG).write_text("".join(lines), encoding="utf-8")
-    output.deliver(result.summary, lambda: result.save(out), out)
+    output.deliver(result.summary, result.save, target)
     if errors and errors[0] in crashes:
         reason = next(iter(result.summary["failed"].values()))
         raise PitcastError(f"{reason} {out / _LOG} has the details.")
@@ -97,7 +105,11 @@ def _in_process(document: Mapping[str, Any], folder: Path, out: Path) -> None:
 
 
 def _through_service(
-    document: Mapping[str, Any], folder: Path, out: Path, server: str | None, workers: int | None
+    document: Mapping[str, Any],
+    folder: Path,
+    target: output.Target,
+    server: str | None,
+    workers: int | None,
 ) -> None:
     from pitcast.catalog import GRAPH
     from pitcast.manifest.batch import gathered
@@ -105,15 +117,13 @@ def _through_service(
 
     # A mistake in the manifest should not cost the service's start.
     gathered(GRAPH.form, document, folder)
-    out.mkdir(parents=True, exist_ok=True)
+    (out := target.folder).mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
         key = None
         if server is None:
-            data = stack.enter_context(
-                tempfile.TemporaryDirectory(prefix="pitcast-", ignore_cleanup_errors=True)
-            )
+            data = stack.enter_context(scratch.scratch_folder())
             server, key = stack.enter_context(
-                embedded_service(Path(data), workers=workers, private_log=out / _LOG)
+                embedded_service(data, workers=workers, private_log=out / _LOG)
             )
         from pitcast.client import Client
 
@@ -125,4 +135,4 @@ def _through_service(
             if key is None:
                 output.say(f"The job goes on at the server. Its id is {job.id}.", err=True)
             raise
-        output.collect(client, job, out)
+        output.collect(client, job, target)

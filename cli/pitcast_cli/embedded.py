@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pitcast.engine import QUEUES
 from pitcast.errors import PitcastError
+from pitcast.service.addresses import sqlite_url
 from pitcast.service.settings import Settings
 from pitcast_cli.supervisor import Supervisor
 
@@ -24,7 +25,7 @@ def default_data_folder() -> Path:
 
 
 def database_url(data: Path) -> str:
-    return f"sqlite:///{data.resolve() / 'pitcast.db'}"
+    return sqlite_url(data.resolve() / "pitcast.db")
 
 
 @contextmanager
@@ -47,7 +48,7 @@ def embedded_service(
     settings = replace(
         Settings.from_environment(),
         database_url=database_url(data),
-        broker_url=f"sqla+sqlite:///{broker}",
+        broker_url=f"sqla+{sqlite_url(broker)}",
     )
     with ExitStack() as stack:
         try:
@@ -66,19 +67,29 @@ def embedded_service(
         count = workers or min(os.cpu_count() or 1, _MOST_DEFAULT_WORKERS)
         # Started first, so that their imports overlap this process's own.
         supervisor = Supervisor(
-            QUEUES, count, environment, name="embedded", log=log if private_log else None
+            QUEUES,
+            count,
+            environment,
+            stall_seconds=settings.stall_seconds,
+            name="embedded",
+            log=log if private_log else None,
         )
         stack.callback(supervisor.stop, 0 if private_log else _GRACE_SECONDS)
 
         from pitcast.service import logs
-        from pitcast.service.broker import Publisher
         from pitcast.service.store import keys, tasks
-        from pitcast.service.store.database import Database
+        from pitcast_gateway.app import create_app
         from pitcast_gateway.servers import listening_socket, waitress_server
+        from pitcast_gateway.service import Service
 
-        logs.configure(settings.log_level, str(log) if private_log else None)
-        database = Database(settings.database_url)
-        stack.callback(database.engine.dispose)
+        # Windows cannot remove a folder while a file in it is open.
+        handler = logs.configure(settings, str(log) if private_log else None)
+        if private_log:
+            stack.callback(logs.close, handler)
+        app = create_app(settings)
+        service: Service = app.extensions["pitcast"]
+        stack.callback(service.close)
+        database = service.database
         database.migrate()
         tasks.resume(database)
         # Other users of this machine can reach loopback too.
@@ -87,11 +98,12 @@ def embedded_service(
             with database.writing() as session:
                 keys.add(session, key, keys.DEFAULT_WORKSPACE, "analyze")
         listener = listening_socket(host, port, database)
-        Publisher(settings.broker_url).declare_queues()
+        service.publisher.declare_queues()
         supervisor.release()
-        threading.Thread(
-            target=waitress_server(settings, listener).run, name="http", daemon=True
-        ).start()
+        server = waitress_server(app, settings, listener)
+        # Requests that are under way end first, and give back their connections.
+        stack.callback(server.task_dispatcher.shutdown)
+        threading.Thread(target=server.run, name="http", daemon=True).start()
         yield f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}", key
 
 

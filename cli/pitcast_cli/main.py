@@ -12,6 +12,7 @@ import click
 import pitcast
 from pitcast.errors import InputError, PitcastError
 from pitcast.report.plain_text import printable
+from pitcast.service.addresses import without_secrets
 from pitcast_cli import analyze, files, keys, remote, services
 
 _BAD_INPUT = 2
@@ -37,6 +38,9 @@ def main() -> None:
     # Being told to stop is handled as Ctrl-C is, so that what was started is stopped too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    # So is a closed terminal, unless nohup says to carry on.
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
@@ -44,11 +48,16 @@ def main() -> None:
         cli(prog_name="pitcast")
     except Exception as error:
         if os.environ.get("PITCAST_LOG_LEVEL", "").upper() == "DEBUG":
-            traceback.print_exc()
+            click.echo(_discreet(traceback.format_exc()), err=True)
         message, status = _explained(error)
         with contextlib.suppress(OSError):
-            click.echo(f"Error: {message}", err=True)
+            click.echo(f"Error: {_discreet(message)}", err=True)
         sys.exit(status)
+
+
+def _discreet(text: str) -> str:
+    urls = (os.environ.get(f"PITCAST_{name}_URL", "") for name in ("DATABASE", "BROKER"))
+    return without_secrets(text, *urls)
 
 
 def _explained(error: Exception) -> tuple[str, int]:

@@ -4,7 +4,9 @@ import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -16,6 +18,18 @@ from pitcast.report.folder import earlier_files
 if TYPE_CHECKING:
     from pitcast.client import Client, Job
     from pitcast.result import Progress
+
+excel_csv = click.option(
+    "--excel-csv",
+    is_flag=True,
+    help="Start each CSV with a byte order mark, which Excel needs for text beyond ASCII.",
+)
+
+
+@dataclass(frozen=True)
+class Target:
+    folder: Path
+    excel_csv: bool
 
 
 def say(text: str = "", label: str = "", *, err: bool = False) -> None:
@@ -79,17 +93,18 @@ def follow(client: "Client", job: "Job | str") -> "Job":
             return error.job
 
 
-def collect(client: "Client", job: "Job", out: Path) -> None:
+def collect(client: "Client", job: "Job", target: Target) -> None:
     """Write and summarise what a finished job found, then raise if it did not succeed."""
     from pitcast.client import JobFailedError
 
-    deliver(client.results(job), lambda: client.fetch(job, out), out)
+    deliver(client.results(job), partial(client.fetch, job), target)
     if job.status != "succeeded":
         raise JobFailedError(job)
 
 
-def deliver(summary: Mapping[str, Any], save: Callable[[], object], out: Path) -> None:
+def deliver(summary: Mapping[str, Any], save: Callable[..., list[Path]], target: Target) -> None:
     """Say the answer and save it. A job that has none does not displace one that has."""
+    out, save = target.folder, partial(save, target.folder, excel_csv=target.excel_csv)
     if not summary["answer"]:
         if REPORT in earlier_files(out):
             say(f"Nothing was written. The results in {out} are an earlier run's.", err=True)
@@ -99,8 +114,15 @@ def deliver(summary: Mapping[str, Any], save: Callable[[], object], out: Path) -
     click.echo(f"\n{plain_text.described(summary, _width(sys.stdout))}\n")
     if (digs := plain_text.first_digs(summary)) and digs[0]["due"] < date.today().isoformat():
         say("Due dates count from the latest inspection, and the first has passed.")
-    save()
+    files = save()
     say(f"Results are in {out}: open report.html, or results.xlsx in Excel.")
+    if not target.excel_csv and not all(_is_ascii(path) for path in files if path.suffix == ".csv"):
+        say("Excel misreads the letters beyond ASCII in these CSV files. --excel-csv mends that.")
+
+
+def _is_ascii(path: Path) -> bool:
+    with path.open("rb") as file:
+        return all(block.isascii() for block in iter(partial(file.read, 1 << 22), b""))
 
 
 def _width(stream: TextIO) -> int:

@@ -72,10 +72,11 @@ def status(job_id: str | None, server: str | None, as_json: bool) -> None:
     help="The folder for the results.",
 )
 @_server
-def fetch(job_id: str, out: Path, server: str | None) -> None:
+@output.excel_csv
+def fetch(job_id: str, out: Path, server: str | None, excel_csv: bool) -> None:
     """Wait for a job, and write its results."""
     with pitcast.Client(server) as client:
-        output.collect(client, output.follow(client, job_id), out)
+        output.collect(client, output.follow(client, job_id), output.Target(out, excel_csv))
 
 
 @click.command()

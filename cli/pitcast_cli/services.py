@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -55,7 +56,7 @@ def gateway(host: str, port: int, processes: int) -> None:
     from pitcast_gateway.servers import listening_socket, run_gateway
 
     settings = Settings.from_environment().require("database_url", "broker_url")
-    logs.configure(settings.log_level)
+    logs.configure(settings)
     database = _database(settings)
     database.require_current()
     listener = listening_socket(host, port, database)
@@ -70,7 +71,7 @@ def gateway(host: str, port: int, processes: int) -> None:
 @click.option(
     "--check",
     is_flag=True,
-    help="Only check that a worker on this host is alive, as a health check.",
+    help="Only check that this host's workers are alive and take work, as a health check.",
 )
 def worker(queues: tuple[str, ...], processes: int, check: bool) -> None:
     """Run a worker of a deployment, on the named queues or on all."""
@@ -78,17 +79,15 @@ def worker(queues: tuple[str, ...], processes: int, check: bool) -> None:
 
     settings = Settings.from_environment().require("database_url", "broker_url")
     if check:
-        from pitcast.service.store import tasks
-
-        if not tasks.is_alive_here(_database(settings)):
-            raise click.ClickException("No worker on this host has reported lately.")
+        _check_workers(settings, queues or QUEUES)
         return
-    supervisor = Supervisor(queues or QUEUES, processes, {})
+    supervisor = Supervisor(queues or QUEUES, processes, {}, stall_seconds=settings.stall_seconds)
     grace_seconds = 0.0
     try:
         database = _database(settings)
         database.require_current()
         database.engine.dispose()
+        _check_broker(settings)
         supervisor.release()
         grace_seconds = _GRACE_SECONDS
         _until_interrupted()
@@ -102,6 +101,27 @@ def migrate() -> None:
     database = _database(Settings.from_environment().require("database_url"))
     database.migrate()
     click.echo(f"The database is at schema {database.revision()}.", err=True)
+
+
+def _check_workers(settings: Settings, queues: Sequence[str]) -> None:
+    from pitcast.service.store import workers
+
+    with _database(settings).reading() as session:
+        here = workers.staff(session).on_this_host(queues)
+    if not here:
+        raise click.ClickException("No worker on this host has reported lately.")
+    for each in here:
+        if each.trouble:
+            raise click.ClickException(f"The worker {each.name} takes no work: {each.trouble}.")
+
+
+def _check_broker(settings: Settings) -> None:
+    """A broker that is away may come back. One that refuses needs a person."""
+    from pitcast.service.broker import REFUSED, UNTRUSTED, Publisher
+
+    with contextlib.closing(Publisher(settings.checked_broker_url())) as publisher:
+        if (trouble := publisher.trouble()) in (REFUSED, UNTRUSTED):
+            raise click.ClickException(f"The worker cannot start: {trouble}.")
 
 
 def _database(settings: Settings) -> "Database":

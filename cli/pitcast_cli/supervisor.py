@@ -1,6 +1,7 @@
 """Keeps worker processes running. It uses no fork and no signal that Windows lacks."""
 
 import _thread
+import contextlib
 import os
 import socket
 import subprocess
@@ -35,10 +36,12 @@ class Supervisor:
         count: int,
         environment: Mapping[str, str],
         *,
+        stall_seconds: float,
         name: str | None = None,
         log: Path | None = None,
     ) -> None:
-        self._queues, self._log = queues, log
+        self._queues, self._log, self._stall_seconds = queues, log, stall_seconds
+        self._stopped_seconds = [0.0] * count
         self._environment = {**_KEEP_FREED_MEMORY, **os.environ, **_ONE_THREAD, **environment}
         self._names = [
             f"{name or f'{socket.gethostname()}-{os.getpid()}'}-{slot}" for slot in range(count)
@@ -85,6 +88,19 @@ class Supervisor:
                     if process.poll() is not None and not self._stopping.is_set():
                         self._processes[slot] = self._start(self._names[slot])
                         _release(self._processes[slot])
+                    self._end_if_frozen(slot)
+
+    def _end_if_frozen(self, slot: int) -> None:
+        """A stopped process cannot notice its own stall."""
+        import psutil
+
+        with contextlib.suppress(psutil.Error):
+            is_stopped = psutil.Process(self._processes[slot].pid).status() == psutil.STATUS_STOPPED
+            self._stopped_seconds[slot] = (
+                self._stopped_seconds[slot] + _RESTART_SECONDS
+            ) * is_stopped
+        if self._stopped_seconds[slot] > self._stall_seconds:
+            self._processes[slot].kill()
 
     def _start(self, name: str) -> subprocess.Popen[bytes]:
         # In a group of its own, a worker does not get the terminal's Ctrl-C before it is told to

@@ -1,6 +1,6 @@
 """Who may ask: a key's workspace, or without keys this machine's own users and pages."""
 
-import ipaddress
+from pathlib import PurePosixPath
 from urllib.parse import urlsplit
 
 from flask import Flask, Response, g, redirect, request, url_for
@@ -8,6 +8,7 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import Forbidden
 
 from pitcast.service.store import keys
+from pitcast_gateway import proxy
 from pitcast_gateway.problems import problem
 from pitcast_gateway.service import service
 
@@ -24,6 +25,9 @@ _OPEN = {
     "docs_asset",
     "api-docs.openapi_json",
 }
+_ASSETS = ("static", "pages.report_asset", "docs_asset")
+# Python takes these from the registry on Windows, where other programs change them.
+_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css"}
 # Plotly and Swagger UI set styles inline; scripts come only from the gateway's own files.
 CONTENT_POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
@@ -37,11 +41,8 @@ def install(app: Flask) -> None:
 
 
 def is_loopback(host: str | None) -> bool:
-    try:
-        address = ipaddress.ip_address(host or "")
-    except ValueError:
-        return host == "localhost"
-    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
+    address = proxy.address_of(host)
+    return address.is_loopback if address else host == "localhost"
 
 
 def _admit() -> ResponseReturnValue | None:
@@ -54,11 +55,14 @@ def _admit() -> ResponseReturnValue | None:
             and "@" not in host
             and is_loopback(urlsplit(f"//{host}").hostname)
         )
-        foreign = origin is not None and urlsplit(origin).netloc.lower() != host
+        foreign = origin is not None and not proxy.is_own(origin, host)
     except ValueError:
         local, foreign = False, True
     if foreign:
-        raise Forbidden("Requests from other sites' pages are refused.")
+        raise Forbidden(
+            "Requests from other sites' pages are refused. Behind a proxy, set "
+            "PITCAST_TRUSTED_PROXIES to its address."
+        )
     if local and request.endpoint in _OPEN:
         return None
     with service().database.reading() as session:
@@ -89,6 +93,9 @@ def _admit() -> ResponseReturnValue | None:
 
 
 def _harden(response: Response) -> Response:
+    media_type = _MEDIA_TYPES.get(PurePosixPath(request.path).suffix)
+    if media_type and request.endpoint in _ASSETS and response.status_code < 300:
+        response.mimetype = media_type
     response.headers.setdefault("Content-Security-Policy", CONTENT_POLICY)
     response.headers.setdefault("Cache-Control", "no-store")
     response.headers["X-Content-Type-Options"] = "nosniff"

@@ -3,10 +3,11 @@
 from flask import Flask
 from jinja2 import ChoiceLoader, PackageLoader, PrefixLoader
 
+from pitcast.service import scratch
 from pitcast.service.broker import Publisher
 from pitcast.service.settings import Settings
 from pitcast.service.store.database import Database
-from pitcast_gateway import access, openapi, operations, pages, problems
+from pitcast_gateway import access, openapi, operations, pages, problems, proxy
 from pitcast_gateway.api import batches, jobs, previews, results
 from pitcast_gateway.service import Service
 
@@ -26,7 +27,9 @@ def create_app(settings: Settings) -> Flask:
     app.jinja_env.filters["zip"] = zip
     app.json.sort_keys = False  # type: ignore[attr-defined]
     database = Database(settings.database_url, lease_seconds=settings.lease_seconds)
-    app.extensions["pitcast"] = Service(settings, database, Publisher(settings.broker_url))
+    app.extensions["pitcast"] = Service(
+        settings, database, Publisher(settings.checked_broker_url())
+    )
     api = openapi.documented(app)
     for module in (batches, jobs, results, previews):
         api.register_blueprint(module.blueprint, url_prefix=API)
@@ -35,4 +38,6 @@ def create_app(settings: Settings) -> Flask:
     problems.install(app)
     access.install(app)
     operations.install(app)
+    proxy.install(app, settings)
+    scratch.sweep()
     return app

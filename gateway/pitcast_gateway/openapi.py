@@ -3,7 +3,7 @@
 from typing import Any
 
 import polars as pl
-from flask import Flask, Response, render_template, send_from_directory
+from flask import Flask, Response, render_template, request, send_from_directory
 from flask_smorest import Api, Blueprint
 
 import pitcast
@@ -84,6 +84,13 @@ def documented(app: Flask) -> Api:
         columns = {column.name: _described(column) for column in table.columns}
         row = {"type": "object", "description": table.about, "properties": columns}
         api.spec.components.schema(f"{table.name.title().replace('_', '')}Row", row)
+
+    @app.after_request
+    def _with_prefix(response: Response) -> Response:
+        if request.endpoint == "api-docs.openapi_json" and request.script_root:
+            document = response.get_json() | {"servers": [{"url": request.script_root}]}
+            response.set_data(app.json.dumps(document))
+        return response
 
     @app.get("/docs")
     def docs() -> str:

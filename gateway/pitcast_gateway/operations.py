@@ -19,13 +19,15 @@ from werkzeug.exceptions import ServiceUnavailable
 
 from pitcast.engine import QUEUES
 from pitcast.errors import PitcastError
-from pitcast.service.store import tasks
+from pitcast.service.store import workers
+from pitcast.service.store.database import patience
 from pitcast.service.store.models import JOB_STATUSES, Job, Task, TaskTotal
 from pitcast_gateway import schemas
 from pitcast_gateway.openapi import Routes
 from pitcast_gateway.service import service
 
 blueprint = Routes("operations", __name__, description="For load balancers and monitoring")
+_READY_SECONDS = 3.0
 _log = logging.getLogger("pitcast.gateway")
 
 
@@ -65,16 +67,25 @@ def healthz() -> dict[str, str]:
 def readyz() -> dict[str, Any]:
     """Whether batches can be accepted, which needs only the database"""
     try:
-        service().database.require_current()
+        with patience(_READY_SECONDS):
+            service().database.require_current()
+            with service().database.reading() as session:
+                staff = workers.staff(session)
     except PitcastError as error:
         raise ServiceUnavailable(str(error)) from error
-    with service().database.reading() as session:
-        served = {queue for queues in tasks.workers_by_queue(session) for queue in queues}
+    broker_trouble = service().publisher.trouble()
+    stalled = {queue: troubles for queue in QUEUES if (troubles := staff.troubles(queue))}
+    problems = [f"The gateway cannot publish: {broker_trouble}."] if broker_trouble else []
+    for trouble in dict.fromkeys(each for troubles in stalled.values() for each in troubles):
+        queues = ", ".join(queue for queue in stalled if trouble in stalled[queue])
+        problems.append(f"A worker of {queues} takes no work: {trouble}.")
     return {
-        "status": "ok",
+        "status": "degraded" if stalled else "ok",
         "database": "ok",
-        "broker": "ok" if service().publisher.reachable() else "unreachable",
-        "queues_without_worker": [queue for queue in QUEUES if queue not in served],
+        "broker": "unreachable" if broker_trouble else "ok",
+        "queues_without_worker": [queue for queue in QUEUES if not staff.serving(queue)],
+        "queues_with_stalled_worker": list(stalled),
+        "problems": problems,
     }
 
 
@@ -115,7 +126,7 @@ class _FromDatabase(Collector):
             totals = {
                 (total.queue, total.outcome): total for total in session.scalars(select(TaskTotal))
             }
-            workers = tasks.workers_by_queue(session)
+            staff = workers.staff(session)
         depth = GaugeMetricFamily(
             "pitcast_queue_depth", "Tasks that wait for a worker", labels=["queue"]
         )
@@ -123,7 +134,10 @@ class _FromDatabase(Collector):
             "pitcast_tasks_running", "Tasks under a lease", labels=["queue"]
         )
         serving = GaugeMetricFamily(
-            "pitcast_workers", "Workers heard from lately", labels=["queue"]
+            "pitcast_workers", "Workers heard from lately, unless stalled", labels=["queue"]
+        )
+        stalled = GaugeMetricFamily(
+            "pitcast_workers_stalled", "Workers that are alive but take no work", labels=["queue"]
         )
         seconds = SummaryMetricFamily(
             "pitcast_task_seconds", "Time of the tasks that succeeded", labels=["queue"]
@@ -136,7 +150,8 @@ class _FromDatabase(Collector):
         for queue in QUEUES:
             depth.add_metric([queue], waiting.get(("ready", queue), 0))
             running.add_metric([queue], waiting.get(("running", queue), 0))
-            serving.add_metric([queue], sum(queue in queues for queues in workers))
+            serving.add_metric([queue], staff.serving(queue))
+            stalled.add_metric([queue], len(staff.troubles(queue)))
             done = totals.get((queue, "succeeded"))
             seconds.add_metric([queue], done.count if done else 0, done.seconds if done else 0)
             for outcome in ("retried", "failed", "rejected"):
@@ -146,4 +161,4 @@ class _FromDatabase(Collector):
         stored = GaugeMetricFamily("pitcast_jobs", "Stored jobs", labels=["status"])
         for status in JOB_STATUSES:
             stored.add_metric([status], jobs.get(status, 0))
-        yield from (depth, running, serving, seconds, failures, stored)
+        yield from (depth, running, serving, stalled, seconds, failures, stored)

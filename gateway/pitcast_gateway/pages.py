@@ -1,7 +1,6 @@
 """The pages. They are thin: their scripts use the same API as any other client."""
 
 import re
-import tempfile
 from contextlib import ExitStack
 from typing import Any
 
@@ -19,6 +18,7 @@ from pitcast.manifest.batch import gathered
 from pitcast.manifest.model import SEAMS
 from pitcast.methods.strength import BURST_METHODS
 from pitcast.report import page
+from pitcast.service.scratch import scratch_folder
 from pitcast.service.store import batches, jobs, keys
 from pitcast.service.store.models import UNFINISHED, Job
 from pitcast.units import CLOCK_FORMS
@@ -45,7 +45,7 @@ def new_batch() -> str:
 def example() -> ResponseReturnValue:
     from pitcast.simulate import simulate_line
 
-    with tempfile.TemporaryDirectory(prefix="pitcast-") as folder, ExitStack() as stack:
+    with scratch_folder() as folder, ExitStack() as stack:
         batch = gathered(GRAPH.form, simulate_line().write(folder), folder)
         files = {name: stack.enter_context(batch.open(name)) for name in batch.files}
         job_id, ready = batches.submit(
@@ -122,17 +122,20 @@ def sign_in() -> ResponseReturnValue:
                 "sign_in.html", error="This key is not known, or was revoked."
             ), 401
     wanted = request.args.get("next", "")
-    response = redirect(wanted if re.fullmatch(r"(/\w+)+", wanted) else url_for(".new_batch"), 303)
+    root = request.script_root
+    response = redirect(root + (wanted if re.fullmatch(r"(/\w+)+", wanted) else "/"), 303)
     # Behind a proxy that ends TLS, only the browser's Origin shows that it was used.
     secure = request.is_secure or request.headers.get("Origin", "").startswith("https:")
-    response.set_cookie(COOKIE, secret, httponly=True, samesite="Strict", secure=secure)
+    response.set_cookie(
+        COOKIE, secret, path=root or "/", httponly=True, samesite="Strict", secure=secure
+    )
     return response
 
 
 @blueprint.post("/sign-out")
 def sign_out() -> ResponseReturnValue:
     response = redirect(url_for(".sign_in"), 303)
-    response.delete_cookie(COOKIE)
+    response.delete_cookie(COOKIE, path=request.script_root or "/")
     return response
 
 

@@ -12,7 +12,7 @@ from pitcast.errors import InputError
 from pitcast.manifest.form import ManifestError, flattened
 from pitcast.service.store.batches import KeyReusedError, TooManyJobsError
 from pitcast.service.store.chunks import MissingChunkError
-from pitcast.service.store.database import UNAVAILABLE, is_disk_full
+from pitcast.service.store.database import UNAVAILABLE, is_disk_full, is_untranslatable
 from pitcast_gateway.service import service
 
 MEDIA_TYPE = "application/problem+json"
@@ -79,6 +79,12 @@ def _other_error(error: Exception) -> Response:
         return problem(429, str(error), headers={"Retry-After": "10"})
     if isinstance(error, MissingChunkError):
         return problem(404, "The batch was deleted meanwhile.")
+    if is_untranslatable(error):
+        return problem(
+            422,
+            "A name has characters that the database's encoding lacks. Change the name, or move "
+            "Pitcast to a UTF8 database.",
+        )
     if is_disk_full(error):
         return problem(
             507, "The server's disk is full, so nothing was stored. Free some space and try again."

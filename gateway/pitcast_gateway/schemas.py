@@ -71,6 +71,13 @@ class NoQuery(Schema):
     pass
 
 
+class CsvQuery(Schema):
+    excel = fields.Boolean(
+        load_default=False,
+        metadata={"description": "Start with a byte order mark, by which Excel knows UTF-8"},
+    )
+
+
 class _Page(Schema):
     total = _field(fields.Integer, 1)
     offset = _field(fields.Integer, 0)
@@ -219,4 +226,8 @@ class Health(Schema):
 class Readiness(Health):
     database = _field(fields.String, "ok")
     broker = _field(fields.String, "ok", about="Batches are accepted even while it is unreachable")
-    queues_without_worker = _field(fields.List, [], fields.String())
+    queues_without_worker = _field(fields.List, [], fields.String(), about="None takes their work")
+    queues_with_stalled_worker = _field(
+        fields.List, [], fields.String(), about="Any of these makes the status `degraded`"
+    )
+    problems = _field(fields.List, [], fields.String(), about="The causes, in words")

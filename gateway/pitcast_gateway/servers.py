@@ -34,7 +34,7 @@ def listening_socket(host: str, port: int, database: Database) -> socket.socket:
         ) from error
 
 
-def waitress_server(settings: Settings, listener: socket.socket) -> Any:
+def waitress_server(app: Flask, settings: Settings, listener: socket.socket) -> Any:
     from waitress.channel import HTTPChannel
     from waitress.server import create_server
     from waitress.task import ErrorTask
@@ -58,10 +58,12 @@ def waitress_server(settings: Settings, listener: socket.socket) -> Any:
             super().execute()
 
     server: Any = create_server(
-        create_app(settings),
+        app,
         sockets=[listener],
         threads=_THREADS,
         ident="pitcast",
+        # The app itself decides whom to believe.
+        clear_untrusted_proxy_headers=False,
         max_request_body_size=int(settings.max_upload_mb * 2**20),
     )
     server.channel_class = type("Channel", (HTTPChannel,), {"error_task_class": ProblemTask})
@@ -69,8 +71,9 @@ def waitress_server(settings: Settings, listener: socket.socket) -> Any:
 
 
 def run_gateway(settings: Settings, listener: socket.socket, processes: int) -> None:
+    settings.proxy_networks()
     if sys.platform == "win32":
-        waitress_server(settings, listener).run()
+        waitress_server(create_app(settings), settings, listener).run()
         return
     from gunicorn.app.base import BaseApplication
 

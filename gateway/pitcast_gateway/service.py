@@ -32,6 +32,10 @@ class Service:
             with suppress(*UNAVAILABLE):
                 tasks.not_published(self.database, ready)
 
+    def close(self) -> None:
+        self.publisher.close()
+        self.database.engine.dispose()
+
 
 def service() -> Service:
     current: Service = current_app.extensions["pitcast"]

@@ -2,12 +2,15 @@
 
 import io
 import json
+import math
 import os
+import re
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from email.utils import parsedate_to_datetime
 from os import PathLike
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Self
@@ -25,6 +28,10 @@ __all__ = ["Client", "Job", "JobFailedError", "ServiceError"]
 
 _DEFAULT_URL = "http://127.0.0.1:8000"
 _RETRIED = (429, 502, 503, 504)
+_GONE = ("DELETE", 404)
+_OUTAGE_SECONDS = 600.0
+_LONGEST_PAUSE_SECONDS = 120.0
+_AWAY = "The service does not answer. Waiting for it to come back."
 
 
 class ServiceError(PitcastError):
@@ -68,7 +75,8 @@ class Client:
     """`url` and `api_key` default to `PITCAST_SERVER` and `PITCAST_API_KEY`.
 
     Requests are retried `retries` times when the service is unreachable or busy. Each submission
-    carries an idempotency key, so a retry never makes a second job.
+    carries an idempotency key, so a retry never makes a second job. Once the service has answered,
+    an outage is waited out for `outage_seconds`: by default 600, or 0 if `retries` is lowered.
     """
 
     def __init__(
@@ -78,6 +86,7 @@ class Client:
         api_key: str | None = None,
         retries: int = 5,
         timeout_seconds: float = 120.0,
+        outage_seconds: float | None = None,
     ) -> None:
         self.url = (url or os.environ.get("PITCAST_SERVER") or _DEFAULT_URL).rstrip("/")
         key = os.environ.get("PITCAST_API_KEY", "") if api_key is None else api_key
@@ -87,19 +96,21 @@ class Client:
                 raise ValueError
         except ValueError:
             raise InputError(
-                f"{self.url!r} is not a server's address, such as {_DEFAULT_URL}."
+                f"{_shown(self.url)!r} is not a server's address, such as {_DEFAULT_URL}."
             ) from None
         if not (key.isascii() and key.strip().isprintable()):
             raise InputError("The API key has characters that no key has.")
-        self._retries = retries
+        self._retries, self._has_answered = retries, False
+        usual_seconds = _OUTAGE_SECONDS * (retries >= 5)
+        self._outage_seconds = usual_seconds if outage_seconds is None else outage_seconds
         self._http = httpx.Client(
             base_url=f"{self.url}/api/v1",
             headers={"Authorization": f"Bearer {key.strip()}"} if key.strip() else {},
             timeout=httpx.Timeout(timeout_seconds, connect=10),
             # A company proxy cannot reach this machine's own loopback.
             trust_env=parts.hostname not in ("127.0.0.1", "localhost", "::1"),
-            # Loading certificates takes time that plain HTTP does not need.
-            verify=parts.scheme == "https",
+            # Made here, so that SSL_CERT_FILE counts on loopback too. Plain HTTP saves the time.
+            verify=parts.scheme == "https" and httpx.create_ssl_context(),
         )
 
     def __enter__(self) -> Self:
@@ -171,20 +182,38 @@ class Client:
     ) -> Job:
         """Poll until the job has succeeded. Raises `JobFailedError` or `TimeoutError` otherwise."""
         started = time.monotonic()
-        while True:
-            job = self.job(job)
-            if on_progress:
-                on_progress(job)
-            if job.status == "succeeded":
-                return job
-            if job.finished:
-                raise JobFailedError(job)
-            waited = time.monotonic() - started
-            if timeout_seconds is not None and waited > timeout_seconds:
+        latest = job if isinstance(job, Job) else None
+
+        def pause(seconds: float) -> None:
+            left = (
+                math.inf
+                if timeout_seconds is None
+                else started + timeout_seconds - time.monotonic()
+            )
+            if left < 0 and latest:
                 raise TimeoutError(
-                    f"Job {job.id} is still {job.status} after {timeout_seconds:g} s."
+                    f"Job {latest.id} is still {latest.status} after {timeout_seconds:g} s."
                 )
-            time.sleep(min(0.08 + waited / 50, 2.0))
+            time.sleep(min(seconds, max(left, 0.01)))
+
+        def pause_in_outage(seconds: float) -> None:
+            if on_progress and latest:
+                on_progress(replace(latest, warnings=[*latest.warnings, _AWAY]))
+            pause(seconds)
+
+        while True:
+            body = io.BytesIO()
+            asked_seconds = self._call("GET", _path(job), body, pause=pause_in_outage)
+            latest = _job(self._parsed(body))
+            if on_progress:
+                on_progress(latest)
+            if latest.status == "succeeded":
+                return latest
+            if latest.finished:
+                raise JobFailedError(latest)
+            # One second is the least that a header can ask for, and longer than a small job takes.
+            own_seconds = min(0.08 + (time.monotonic() - started) / 50, 2.0)
+            pause(asked_seconds if asked_seconds > 1 else own_seconds)
 
     def cancel(self, job: Job | str) -> Job:
         return _job(self._json("POST", f"{_path(job)}/cancel"))
@@ -231,15 +260,18 @@ class Client:
         """One defect's readings, curves and burst calculation."""
         return self._json("GET", f"{_path(job)}/defects/{int(source_row)}")
 
-    def fetch(self, job: Job | str, folder: str | PathLike[str]) -> list[Path]:
+    def fetch(
+        self, job: Job | str, folder: str | PathLike[str], *, excel_csv: bool = False
+    ) -> list[Path]:
         """Write `summary.json`, a CSV for each table, the report and the workbook into `folder`.
 
         They take the place of an earlier result's files all at once, so that none is left stale.
         If one of those cannot be replaced, none is, and `NotReplacedError` says where the new are.
+        With `excel_csv`, each CSV starts with the mark that Excel needs for text beyond ASCII.
         """
 
         def download(name: str) -> Writer:
-            route = f"tables/{name}" if name.endswith(".csv") else name
+            route = f"tables/{name}{'?excel=true' * excel_csv}" if name.endswith(".csv") else name
             return lambda file: self._call("GET", f"{_path(job)}/{route}", file)
 
         return save(self.results(job), download, Path(folder))
@@ -247,30 +279,76 @@ class Client:
     def _json(self, method: str, path: str, **request: Any) -> dict[str, Any]:
         body = io.BytesIO()
         self._call(method, path, body, **request)
+        return self._parsed(body)
+
+    def _parsed(self, body: io.BytesIO) -> dict[str, Any]:
         try:
             document: dict[str, Any] = json.loads(body.getvalue())
         except ValueError:
-            raise ServiceError(f"{self.url} does not answer as a Pitcast service does.") from None
+            raise ServiceError(
+                f"{_shown(self.url)} does not answer as a Pitcast service does."
+            ) from None
         return document
 
-    def _call(self, method: str, path: str, into: IO[bytes], **request: Any) -> None:
-        for attempt in range(self._retries + 1):
+    def _call(
+        self,
+        method: str,
+        path: str,
+        into: IO[bytes],
+        *,
+        pause: Callable[[float], None] | None = None,
+        **request: Any,
+    ) -> float:
+        """Returns the seconds that the answer asks to wait before the next request."""
+        attempt, started = 0, time.monotonic()
+        while True:
             into.seek(0)
             into.truncate()
+            asked_seconds = 0.0
             try:
                 with self._http.stream(method, path, **request) as response:
-                    if response.is_success:
+                    asked_seconds = _retry_after_seconds(response)
+                    # A deletion whose answer was lost has nothing left to delete.
+                    if response.is_success or (attempt and (method, response.status_code) == _GONE):
                         into.writelines(response.iter_bytes())
-                        return
+                        self._has_answered = True
+                        return asked_seconds
                     error = _refusal(response)
             except httpx.TransportError as cause:
+                if "CERTIFICATE_VERIFY_FAILED" in str(cause):
+                    raise ServiceError(
+                        f"The certificate of {_shown(self.url)} is not trusted: {cause}. For a "
+                        "private authority, name its certificate in SSL_CERT_FILE."
+                    ) from cause
                 error = ServiceError(
-                    f"Could not reach Pitcast at {self.url}: {cause or type(cause).__name__}. Is "
-                    "it running?"
+                    f"Could not reach Pitcast at {_shown(self.url)}: "
+                    f"{str(cause) or type(cause).__name__}. Is it running?"
                 )
-            if attempt == self._retries or error.status not in (None, *_RETRIED):
+            is_outage = self._has_answered and error.status != 429
+            is_patient = is_outage and time.monotonic() - started < self._outage_seconds
+            if error.status not in (None, *_RETRIED) or (
+                attempt >= self._retries and not is_patient
+            ):
                 raise error
-            time.sleep(min(0.25 * 2**attempt, 8.0))
+            (pause or time.sleep)(max(asked_seconds, 0.25 * 2 ** min(attempt, 4)))
+            attempt += 1
+
+
+def _retry_after_seconds(response: httpx.Response) -> float:
+    written = response.headers.get("Retry-After", "0").strip()
+    try:
+        seconds = (
+            int(written)
+            if written.isdigit()
+            else parsedate_to_datetime(written).timestamp() - time.time()
+        )
+    except ValueError:
+        return 0.0
+    return min(max(seconds, 0.0), _LONGEST_PAUSE_SECONDS)
+
+
+def _shown(url: str) -> str:
+    return re.sub(r"://.*@", "://***@", url)
 
 
 def _refusal(response: httpx.Response) -> ServiceError:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -50,13 +50,15 @@ class Result:
     def tables(self) -> dict[str, pl.DataFrame]:
         return {name: self._found.load(name, None) for name in self._found.summary["tables"]}
 
-    def save(self, folder: str | PathLike[str]) -> list[Path]:
+    def save(self, folder: str | PathLike[str], *, excel_csv: bool = False) -> list[Path]:
         """Write `summary.json`, a CSV for each table, the report and the workbook into `folder`.
 
         They take the place of an earlier result's files all at once. If one of those cannot be
-        replaced, none is, and `NotReplacedError` says where the new files are.
+        replaced, none is, and `NotReplacedError` says where the new files are. With `excel_csv`,
+        each CSV starts with the byte order mark that Excel needs for text beyond ASCII.
         """
-        return save(self._found.summary, self._writer, Path(folder), threads=usable_threads())
+        writer = partial(self._writer, for_excel=excel_csv)
+        return save(self._found.summary, writer, Path(folder), threads=usable_threads())
 
     def __reduce__(self) -> tuple[object, ...]:
         found = self._found
@@ -70,14 +72,14 @@ class Result:
     def _repr_html_(self) -> str | None:
         return page.notebook(self._found) if self._found.summary["answer"] else None
 
-    def _writer(self, name: str) -> Writer:
+    def _writer(self, name: str, *, for_excel: bool) -> Writer:
         if name == REPORT:
             title = self._found.summary["answer"]["headline"]
             return lambda file: file.write(page.standalone(title, page.body(self._found)).encode())
         if name == WORKBOOK:
             return lambda file: file.write(workbook_bytes(self._found))
         table = self._found.load(name.removesuffix(".csv"), None)
-        return lambda file: file.writelines(csv_blocks([table]))
+        return lambda file: file.writelines(csv_blocks([table], for_excel=for_excel))
 
 
 def _unpickled(

@@ -31,20 +31,25 @@ def main(name: str, parent_pid: int, queues: list[str]) -> None:
     from pitcast.service.store.database import Database
     from pitcast_workers.reconciler import Reconciler
     from pitcast_workers.runner import Runner
+    from pitcast_workers.watchdog import Watchdog
 
     settings = Settings.from_environment()
-    logs.configure(settings.log_level)
+    logs.configure(settings)
     # With a listener here, Celery leaves logging as it is.
     signals.setup_logging.connect(lambda **_: None, weak=False)
-    app = celery_app(settings.broker_url, consumer=True)
+    broker_url = settings.checked_broker_url()
+    app = celery_app(broker_url, consumer=True)
     # The supervisor closes this pipe once the database and the broker are set up.
     sys.stdin.read()
     database = Database(settings.database_url, lease_seconds=settings.lease_seconds)
-    reconciler = Reconciler(settings, database, Publisher(settings.broker_url), name, queues)
+    publisher = Publisher(broker_url)
+    watchdog = Watchdog(settings, database, publisher, name, queues)
+    reconciler = Reconciler(settings, database, publisher, name, watchdog)
     runner = Runner(settings, database, reconciler, name, queues)
 
     def run(task_id: Any) -> None:
-        runner.handle(int(task_id))
+        with watchdog.working():
+            runner.handle(int(task_id))
 
     app.task(name=TASK_NAME)(run)
     reconciler.start()

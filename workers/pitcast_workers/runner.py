@@ -8,10 +8,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TypeVar
 
+from sqlalchemy.exc import DataError
+
 from pitcast.errors import InputError
 from pitcast.service.settings import Settings
 from pitcast.service.store import tasks
-from pitcast.service.store.database import UNAVAILABLE, Database, is_disk_full
+from pitcast.service.store.database import (
+    UNAVAILABLE,
+    Database,
+    is_disk_full,
+    is_outage,
+    is_untranslatable,
+)
 from pitcast.service.store.planner import Ready
 from pitcast_workers.job_store import output_of
 from pitcast_workers.reconciler import Reconciler
@@ -63,13 +71,10 @@ class Runner:
 
     def _execute(self, held: tasks.Claim, about: dict[str, object]) -> tuple[str, list[Ready]]:
         try:
-            output = output_of(self._database, held)
+            output = self._patiently(lambda: output_of(self._database, held))
             ready = self._patiently(lambda: tasks.complete(self._database, held, output))
         except InputError as error:
-            reason = str(error)
-            return "rejected its input", self._patiently(
-                lambda: tasks.reject(self._database, held, reason, "input")
-            )
+            return "rejected its input", self._reject(held, str(error), "input")
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # a panic in Rust code is no `Exception`
@@ -79,9 +84,7 @@ class Runner:
             _log.exception("Task crashed", extra=about)
             if is_disk_full(error):
                 full = "The disk is full. Free some space, then run the batch again."
-                return "failed", self._patiently(
-                    lambda: tasks.reject(self._database, held, full, "service")
-                )
+                return "failed", self._reject(held, full, "service")
             why = (
                 f"it met an internal error ({type(error).__name__}); the worker's log has the "
                 "details"
@@ -93,14 +96,23 @@ class Runner:
             )
         return ("was superseded", []) if ready is None else ("succeeded", ready)
 
-    def _patiently(self, write: Callable[[], _T]) -> _T:
-        """Wait out a restart of the database, so that finished work is not done again."""
+    def _reject(self, held: tasks.Claim, reason: str, cause: str) -> list[Ready]:
+        try:
+            return self._patiently(lambda: tasks.reject(self._database, held, reason, cause))
+        except DataError as error:
+            if not is_untranslatable(error) or reason.isascii():
+                raise
+            return self._reject(held, reason.encode("ascii", "backslashreplace").decode(), cause)
+
+    def _patiently(self, work: Callable[[], _T]) -> _T:
+        """Wait out an outage of the database, so that it costs the task no attempt. The task's
+        deadline ends the wait."""
         give_up = time.monotonic() + self._settings.lease_seconds
         while True:
             try:
-                return write()
+                return work()
             except UNAVAILABLE as error:
-                if is_disk_full(error) or time.monotonic() > give_up:
+                if is_disk_full(error) or (time.monotonic() > give_up and not is_outage(error)):
                     raise
                 time.sleep(0.5)
 

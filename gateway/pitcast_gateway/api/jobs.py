@@ -9,7 +9,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 from werkzeug.exceptions import Conflict
 
-from pitcast.service.store import jobs, planner, tasks
+from pitcast.service.store import jobs, planner, workers
 from pitcast.service.store.database import now
 from pitcast.service.store.models import UNFINISHED, Job, Task
 from pitcast_gateway import schemas
@@ -128,8 +128,11 @@ def _unserved(session: Session, job: Job) -> list[str]:
             select(Task.queue).where(Task.job_id == job.id, Task.state == "ready").distinct()
         )
     )
-    served = {queue for queues in tasks.workers_by_queue(session) for queue in queues}
+    staff = workers.staff(session)
     return [
-        f"No worker serves the queue {queue}. Start one with 'pitcast worker {queue}'."
-        for queue in sorted(waiting - served)
+        f"No worker takes the work of the queue {queue}: {troubles[0]}."
+        if (troubles := staff.troubles(queue))
+        else f"No worker serves the queue {queue}. Start one with 'pitcast worker {queue}'."
+        for queue in sorted(waiting)
+        if not staff.serving(queue)
     ]

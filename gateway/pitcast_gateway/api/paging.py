@@ -13,7 +13,8 @@ _Row = TypeVar("_Row")
 
 def page(items: Sequence[Any], total: int, query: Mapping[str, Any]) -> dict[str, Any]:
     offset, limit = query["offset"], query["limit"]
-    following = f"{request.path}?{urlencode({**query, 'offset': offset + limit}, doseq=True)}"
+    path = request.script_root + request.path
+    following = f"{path}?{urlencode({**query, 'offset': offset + limit}, doseq=True)}"
     return {
         "items": items,
         "total": total,

@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-import tempfile
 import threading
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from pitcast.manifest.form import ManifestError, flattened
 from pitcast.manifest.keys import schema_of
 from pitcast.manifest.model import Inspection, Pipeline
 from pitcast.manifest.parsing import parse_json
+from pitcast.service.scratch import scratch_folder
 from pitcast_gateway import schemas
 from pitcast_gateway.api.uploads import base_name
 from pitcast_gateway.openapi import Routes
@@ -79,7 +79,7 @@ def preview() -> dict[str, Any]:
     if not _slots.acquire(timeout=30):
         raise TooManyRequests("Other previews are running. Try again shortly.", retry_after=5)
     try:
-        with tempfile.TemporaryDirectory(prefix="pitcast-", ignore_cleanup_errors=True) as folder:
+        with scratch_folder() as folder:
             upload.save(path := Path(folder, "upload"))
             asked = {
                 "path": str(path),

@@ -96,17 +96,18 @@ def table_page(query: Mapping[str, Any], job_id: str, name: str) -> dict[str, An
 
 
 @blueprint.get("/jobs/<job_id>/tables/<name>.csv")
-@blueprint.query(schemas.NoQuery)
+@blueprint.query(schemas.CsvQuery)
 @blueprint.doc(
     parameters=[_TABLE], responses=_gives("text/csv", "UTF-8 CSV", "source_row,erf\n14,1.07\n")
 )
 @blueprint.problems(404, 409, 422)
-def table_csv(_: object, job_id: str, name: str) -> Response:
+def table_csv(query: Mapping[str, Any], job_id: str, name: str) -> Response:
     """A whole table as CSV
 
     Text that a spreadsheet would take for a formula gets a leading apostrophe.
     """
-    return _download(csv_blocks(_table(job_id, name).parts()), f"{name}.csv", "text/csv")
+    blocks = csv_blocks(_table(job_id, name).parts(), for_excel=query["excel"])
+    return _download(blocks, f"{name}.csv", "text/csv")
 
 
 @blueprint.get("/jobs/<job_id>/tables/<name>.parquet")

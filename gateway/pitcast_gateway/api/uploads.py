@@ -12,6 +12,7 @@ from pitcast.errors import InputError
 from pitcast.manifest.batch import inline_files
 from pitcast.manifest.form import ManifestError
 from pitcast.manifest.parsing import parse_json, parse_text
+from pitcast.service.store.database import storable
 from pitcast.text import listed
 from pitcast_gateway.service import service
 
@@ -85,7 +86,7 @@ def idempotency_key() -> str | None:
 
 
 def base_name(path: str) -> str:
-    return re.split(r"[/\\]", path)[-1].strip()
+    return re.split(r"[/\\]", storable(path))[-1].strip()
 
 
 def _most_bytes() -> int:

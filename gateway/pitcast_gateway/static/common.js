@@ -1,3 +1,6 @@
+// The path under which a proxy shows the service; empty without one.
+export const ROOT = new URL("..", import.meta.url).pathname.slice(0, -1);
+
 // Text only ever enters the page as text nodes, never as markup.
 export function el(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
@@ -8,12 +11,12 @@ export function el(tag, properties = {}, ...children) {
 export async function api(path, options = {}) {
   let response;
   try {
-    response = await fetch(`/api/v1${path}`, options);
+    response = await fetch(`${ROOT}/api/v1${path}`, options);
   } catch {
     throw { detail: "Pitcast cannot be reached. Is it still running?" };
   }
-  if (response.status === 401) location.assign(`/sign-in?next=${location.pathname}`);
-  const body = await response.json().catch(() => ({ detail: response.statusText }));
+  if (response.status === 401) location.assign(`${ROOT}/sign-in?next=${location.pathname.slice(ROOT.length)}`);
+  const body = await response.json().catch(() => ({ detail: `The server answered ${response.status} ${response.statusText}.` }));
   if (!response.ok) throw body;
   return body;
 }

@@ -1,4 +1,4 @@
-import { api, clock, el, say } from "./common.js";
+import { ROOT, api, clock, el, say } from "./common.js";
 
 const LIMIT = 25;
 
@@ -6,7 +6,7 @@ export function featureTable(section, job) {
   const form = section.querySelector("form");
   const number = (value, decimals) => value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
   const formats = {
-    source_row: (row) => el("a", { href: `/jobs/${job.id}/defects/${row}` }, row),
+    source_row: (row) => el("a", { href: `${ROOT}/jobs/${job.id}/defects/${row}` }, row),
     clock_deg: clock,
     erf: (value) => number(value, 2),
     response: (value) => el("span", { className: `tag ${value}` }, value),

@@ -1,4 +1,4 @@
-import { api, el, jobCard, say, sections, showErrors, unfinished } from "./common.js";
+import { ROOT, api, el, jobCard, say, sections, showErrors, unfinished } from "./common.js";
 import { featureTable } from "./features.js";
 
 const job = JSON.parse(document.getElementById("job").textContent);
@@ -32,7 +32,7 @@ async function runAgain(event) {
 if (job.finished) {
   document.getElementById("again").onsubmit = runAgain;
   for (const row of document.querySelectorAll("tr[data-row]")) {
-    const link = el("a", { href: `/jobs/${job.id}/defects/${row.dataset.row}`, title: "The defect's page" }, row.cells[0].textContent);
+    const link = el("a", { href: `${ROOT}/jobs/${job.id}/defects/${row.dataset.row}`, title: "The defect's page" }, row.cells[0].textContent);
     row.cells[0].replaceChildren(link);
   }
   const features = document.getElementById("features");

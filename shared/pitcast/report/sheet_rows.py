@@ -60,7 +60,7 @@ def _cell(name: str, dtype: pl.DataType, style: str) -> pl.Expr:
     opening, closing = f'<c s="{style or 0}"><v>', "</v></c>"
     if dtype == pl.String:
         opening, closing = '<c t="inlineStr"><is><t xml:space="preserve">', "</t></is></c>"
-        value = value.str.slice(0, _LONGEST_TEXT).str.replace_all(
+        value = _fitting(value).str.replace_all(
             r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]", " "
         )
         value = value.str.replace_many({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
@@ -69,3 +69,10 @@ def _cell(name: str, dtype: pl.DataType, style: str) -> pl.Expr:
     elif dtype == pl.Date:
         value = value.cast(pl.Int32) + _EXCEL_DAY_OF_1970
     return pl.concat_str(pl.lit(opening), value.cast(pl.String), pl.lit(closing)).fill_null("<c/>")
+
+
+def _fitting(text: pl.Expr) -> pl.Expr:
+    """Excel counts in UTF-16, where an emoji is two."""
+    start = text.str.slice(0, _LONGEST_TEXT)
+    room = _LONGEST_TEXT - start.str.count_matches(r"[\x{10000}-\x{10ffff}]").cast(pl.Int64)
+    return start.str.slice(0, room.clip(_LONGEST_TEXT // 2))

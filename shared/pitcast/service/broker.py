@@ -1,6 +1,8 @@
 """The Celery app that carries task ids. The database, not the broker, knows what is to be done."""
 
 import logging
+import os
+import re
 from collections.abc import Iterable
 
 from celery import Celery
@@ -9,11 +11,19 @@ from kombu.entity import Queue
 from pitcast.engine import QUEUES
 
 TASK_NAME = "pitcast.run"
+REFUSED = "the broker refuses the user or password of PITCAST_BROKER_URL"
+UNTRUSTED = (
+    "the broker's certificate is not trusted, or is for another name (PITCAST_BROKER_CA_FILE names "
+    "a private authority)"
+)
 _SQLITE_POLL_SECONDS = 0.04
 _log = logging.getLogger("pitcast.broker")
 
 
 def celery_app(broker_url: str, *, consumer: bool) -> Celery:
+    # Celery puts these above anything that it is told, and they may be another program's.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        os.environ.pop(name, None)
     app = Celery("pitcast", broker=broker_url, set_as_current=consumer, fixups=[])
     options: dict[str, object]
     if broker_url.startswith("sqla"):
@@ -27,7 +37,9 @@ def celery_app(broker_url: str, *, consumer: bool) -> Celery:
         Transport.polling_interval = _SQLITE_POLL_SECONDS
         options = {"connect_args": {"timeout": 30, "check_same_thread": False}, "max_retries": 0}
     elif consumer:
-        options = {"socket_timeout": 15, "socket_connect_timeout": 3}
+        # An acknowledgement sent to Redis can fail, and kombu then never frees the worker's one
+        # slot. None is needed, since the database knows what is unfinished.
+        options = {"socket_timeout": 15, "socket_connect_timeout": 3, "ack_emulation": False}
     else:
         # Without these, a publish to a frozen Redis blocks for minutes.
         options = {"max_retries": 0, "socket_timeout": 1, "socket_connect_timeout": 1}
@@ -54,6 +66,7 @@ def celery_app(broker_url: str, *, consumer: bool) -> Celery:
 class Publisher:
     def __init__(self, broker_url: str) -> None:
         self._app = celery_app(broker_url, consumer=False)
+        self._is_sqlite = broker_url.startswith("sqla+sqlite")
 
     def declare_queues(self) -> None:
         """Workers that open a new SQLite broker at the same moment would race to do this."""
@@ -68,15 +81,32 @@ class Publisher:
                 self._app.send_task(TASK_NAME, (task_id,), queue=queue, ignore_result=True)
         except Exception as error:
             # Each transport has its own errors, and the reconciler will publish again after any.
-            _log.warning("The broker is not reachable: %s", type(error).__name__)
+            _log.warning("Nothing was published: %s", _explained(error))
             return False
         return True
 
-    def reachable(self) -> bool:
+    def trouble(self) -> str | None:
+        """Why the broker cannot be used, if it cannot."""
         try:
             with self._app.connection_for_write() as connection:
                 connection.ensure_connection(max_retries=0)
                 connection.default_channel.queue_declare(QUEUES[0])
-        except Exception:
-            return False
-        return True
+        except Exception as error:
+            return _explained(error)
+        return None
+
+    def close(self) -> None:
+        self._app.pool.force_close_all()
+        self._app.close()
+        if self._is_sqlite:
+            from pitcast.service.sqlite_broker import Channel
+
+            Channel.close_files()
+
+
+def _explained(error: BaseException) -> str:
+    """In words of Pitcast's own, since the error's may hold the address."""
+    said = f"{type(error.__cause__).__name__} {error}".lower()
+    if re.search("auth|password|noperm|access.refused", said):
+        return REFUSED
+    return UNTRUSTED if "certificate" in said else "the broker cannot be reached"

@@ -1,19 +1,22 @@
 """Settings, from `PITCAST_*` environment variables."""
 
+import ipaddress
 import os
-from dataclasses import dataclass, fields
+import re
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from pitcast.engine import SHARD_ROWS
 from pitcast.errors import InputError
+from pitcast.service import addresses
 
 _ZERO_MEANS_OFF = ("retention_days",)
 
 
 @dataclass(frozen=True)
 class Settings:
-    database_url: str = ""
-    broker_url: str = ""
+    database_url: str = field(default="", repr=False)
+    broker_url: str = field(default="", repr=False)
     shard_rows: int = SHARD_ROWS
     lease_seconds: float = 30.0
     task_deadline_seconds: float = 1800.0
@@ -23,19 +26,22 @@ class Settings:
     max_unfinished_jobs: int = 100
     retention_days: float = 0.0
     log_level: str = "INFO"
+    stall_seconds: float = 30.0
+    broker_ca_file: str = ""
+    trusted_proxies: str = ""
 
     @classmethod
     def from_environment(cls) -> "Settings":
         given: dict[str, Any] = {}
-        for field in fields(cls):
-            name = f"PITCAST_{field.name.upper()}"
+        for each in fields(cls):
+            name = f"PITCAST_{each.name.upper()}"
             if not (text := os.environ.get(name, "").strip()):
                 continue
-            kind: type = type(field.default)
+            kind: type = type(each.default)
             try:
-                value = given[field.name] = kind(text)
+                value = given[each.name] = kind(text)
                 if kind is not str and not (
-                    value > 0 or (value == 0 and field.name in _ZERO_MEANS_OFF)
+                    value > 0 or (value == 0 and each.name in _ZERO_MEANS_OFF)
                 ):
                     raise ValueError
             except ValueError:
@@ -50,4 +56,18 @@ class Settings:
                     f"Set PITCAST_{name.upper()}, or use 'pitcast serve' to run everything on one "
                     "machine."
                 )
+        if "broker_url" in names:
+            self.checked_broker_url()
         return self
+
+    def checked_broker_url(self) -> str:
+        return addresses.broker_url(self.broker_url, self.broker_ca_file)
+
+    def proxy_networks(self) -> list[ipaddress.IPv4Network | ipaddress.IPv6Network]:
+        written = re.findall(r"[^\s,]+", self.trusted_proxies)
+        try:
+            return [ipaddress.ip_network(each, strict=False) for each in written]
+        except ValueError:
+            raise InputError(
+                "PITCAST_TRUSTED_PROXIES must list addresses or networks, as in ::1,10.0.0.0/8."
+            ) from None

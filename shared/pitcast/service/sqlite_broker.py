@@ -18,3 +18,9 @@ class Channel(sqlalchemy.Channel):
             if not connection.exec_driver_sql(_WAITING, (queue,)).all():
                 raise Empty
         return super()._get(queue)  # type: ignore[no-untyped-call]
+
+    @classmethod
+    def close_files(cls) -> None:
+        """Kombu keeps its engines for good."""
+        for engine, _ in cls._engines.values():  # type: ignore[misc]
+            engine.dispose()

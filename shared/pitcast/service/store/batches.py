@@ -17,7 +17,7 @@ from pitcast.errors import PitcastError
 from pitcast.manifest.batch import described
 from pitcast.service.settings import Settings
 from pitcast.service.store import planner
-from pitcast.service.store.database import Database, lock, now
+from pitcast.service.store.database import LONG_SECONDS, Database, lock, now, patience, storable
 from pitcast.service.store.models import UNFINISHED, Batch, FileBlock, Job
 
 BLOCK_BYTES = 4 << 20
@@ -94,7 +94,7 @@ def run_again(
 
 
 def remove(database: Database, batch_id: str) -> None:
-    with database.writing() as session:
+    with patience(LONG_SECONDS), database.writing() as session:
         session.execute(delete(Batch).where(Batch.id == batch_id))
 
 
@@ -168,4 +168,4 @@ def _fingerprint(*parts: object) -> str:
 
 def _name(manifest: dict[str, Any]) -> str | None:
     name = (manifest.get("pipeline") or {}).get("name")
-    return None if name is None else str(name).strip()
+    return None if name is None else storable(str(name).strip())

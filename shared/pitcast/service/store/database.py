@@ -1,7 +1,10 @@
 """Connections, transactions and migrations, alike on SQLite and PostgreSQL."""
 
+import re
+import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +14,29 @@ from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm import Session
 
 from pitcast.errors import InputError, PitcastError
+from pitcast.service.addresses import ESCAPE_ADVICE
 
-SCHEMA_REVISION = "0001"
+SCHEMA_REVISION = "0002"
 UNAVAILABLE = (OperationalError, InterfaceError, PoolTimeoutError)
 _MIGRATION_LOCK = 7_146_001
 _NOW = {
     "sqlite": text("SELECT (julianday('now') - 2440587.5) * 86400.0"),
     "postgresql": text("SELECT extract(epoch FROM clock_timestamp())::float8"),
 }
+# For statements that work through a whole table.
+LONG_SECONDS = 3600.0
+_INCREMENTAL_VACUUM = 2
+_PAGES_AT_A_TIME = 20_000
+_patience_seconds: ContextVar[float | None] = ContextVar("patience_seconds", default=None)
 
 
 class Database:
     def __init__(self, url: str, *, lease_seconds: float = 30.0) -> None:
         self.engine = _engine(url, lease_seconds)
+        # A frozen process must not hold its locks for much longer than its lease. This is said in
+        # each transaction, since a pooler keeps no session.
+        idle_ms = int(max(lease_seconds, 5) * 1e3)
+        self._bound_locks = text(f"SET LOCAL idle_in_transaction_session_timeout = {idle_ms}")
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
@@ -34,6 +47,8 @@ class Database:
     def writing(self) -> Iterator[Session]:
         engine = self.engine.execution_options(pitcast_writes=True)
         with Session(engine, expire_on_commit=False) as session, session.begin():
+            if engine.dialect.name == "postgresql":
+                session.execute(self._bound_locks)
             yield session
 
     def blob(self, query: Select[bytes]) -> bytes | None:
@@ -60,6 +75,7 @@ class Database:
             return connection.execute(text("SELECT version_num FROM alembic_version")).scalar()
 
     def migrate(self) -> None:
+        self._allow_shrinking()
         found = self.revision()
         if found == SCHEMA_REVISION:
             return
@@ -74,10 +90,33 @@ class Database:
         config.set_main_option(
             "script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%")
         )
-        with self.writing() as session:
+        with patience(LONG_SECONDS), self.writing() as session:
             lock(session, _MIGRATION_LOCK)
             config.attributes["connection"] = session.connection()
             command.upgrade(config, "head")
+
+    def shrink(self) -> None:
+        """Give back the room of deleted batches. PostgreSQL sees to that by itself."""
+        if self.engine.dialect.name != "sqlite":
+            return
+        with self._outside_transaction() as file:
+            if free := file.execute("PRAGMA freelist_count").fetchone()[0]:
+                # In steps, between which others can write.
+                for _ in range(0, free, _PAGES_AT_A_TIME):
+                    file.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_A_TIME})")
+                file.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
+    def _allow_shrinking(self) -> None:
+        """An older file is rewritten once. If the disk has no room for that, it stays as it is."""
+        if self.engine.dialect.name == "sqlite":
+            with self._outside_transaction() as file:
+                if file.execute("PRAGMA auto_vacuum").fetchone()[0] != _INCREMENTAL_VACUUM:
+                    file.executescript(f"PRAGMA auto_vacuum = {_INCREMENTAL_VACUUM}; VACUUM")
+
+    @contextmanager
+    def _outside_transaction(self) -> Iterator[Any]:
+        with closing(self.engine.raw_connection()) as pooled, suppress(sqlite3.OperationalError):
+            yield pooled.driver_connection
 
     def require_current(self) -> None:
         if (found := self.revision()) != SCHEMA_REVISION:
@@ -85,6 +124,33 @@ class Database:
                 f"The database has schema {found or 'none'}, and this Pitcast needs "
                 f"{SCHEMA_REVISION}. Run 'pitcast migrate'."
             )
+
+
+@contextmanager
+def patience(seconds: float) -> Iterator[None]:
+    """How long PostgreSQL may stay silent in this thread, before it counts as unavailable."""
+    token = _patience_seconds.set(seconds)
+    try:
+        yield
+    finally:
+        _patience_seconds.reset(token)
+
+
+def storable(written: str) -> str:
+    """Text from a user's file, without what a text column cannot hold."""
+    return re.sub(r"[\x00\ud800-\udfff]", "\ufffd", written)
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether the server is away, and did not refuse the statement itself."""
+    state = getattr(getattr(error, "orig", None), "sqlstate", None) or "08"
+    is_local = isinstance(getattr(error, "orig", None), sqlite3.Error)
+    return isinstance(error, UNAVAILABLE) and not is_local and state.startswith(("08", "57P"))
+
+
+def is_untranslatable(error: BaseException) -> bool:
+    """Whether the database's encoding, such as LATIN1, lacks a character."""
+    return getattr(getattr(error, "orig", None), "sqlstate", None) == "22P05"
 
 
 def now(session: Session) -> float:
@@ -109,27 +175,22 @@ def is_disk_full(error: BaseException) -> bool:
 def _engine(written: str, lease_seconds: float) -> Engine:
     try:
         url = make_url(written)
+        # After a bare @ in the password, its rest would be taken for the host, and be logged.
+        if url.password is not None and re.search(r"://[^/:]*:[^@]*@.*@[^@]*/", written):
+            raise ValueError
+        if "@" in (url.host or ""):
+            raise ValueError
     except (ArgumentError, ValueError):
         raise InputError(
-            "PITCAST_DATABASE_URL is not a URL such as postgresql://user@host/pitcast."
+            "PITCAST_DATABASE_URL is not a URL such as postgresql://user@host/pitcast. "
+            + ESCAPE_ADVICE
         ) from None
     if url.get_backend_name() in ("postgres", "postgresql"):
-        engine = create_engine(
-            url.set(drivername="postgresql+psycopg"),
-            pool_pre_ping=True,
-            hide_parameters=True,
-            connect_args={"connect_timeout": 5},
-        )
+        from pitcast.service.store.postgres import engine_for
 
-        @event.listens_for(engine, "connect")
-        def _bound_idle_locks(connection: Any, _: object) -> None:
-            # A frozen process must not hold its locks for much longer than its lease.
-            connection.execute(
-                f"SET idle_in_transaction_session_timeout = {int(max(lease_seconds, 5) * 1e3)}"
-            )
-            connection.commit()
-
-        return engine
+        # Longer than a frozen process can keep another waiting for a lock.
+        usual_seconds = max(2 * lease_seconds, 15)
+        return engine_for(url, lambda: _patience_seconds.get() or usual_seconds)
     if url.get_backend_name() != "sqlite":
         raise InputError("PITCAST_DATABASE_URL must start with postgresql:// or sqlite://.")
     engine = create_engine(

@@ -150,6 +150,8 @@ class WorkerSeen(Base):
     name: Mapped[str] = mapped_column(primary_key=True)
     queues: Mapped[list[str]]
     seen_at: Mapped[float]
+    # Why it takes no work, though it is alive.
+    trouble: Mapped[str | None]
 
 
 class TaskTotal(Base):

@@ -10,7 +10,7 @@ from pitcast.catalog import GRAPH
 from pitcast.engine import SCRATCH, UNFINISHED
 from pitcast.engine.graph import Stage
 from pitcast.engine.schedule import Plan, job_state
-from pitcast.service.store.database import now
+from pitcast.service.store.database import now, storable
 from pitcast.service.store.jobs import TaskLedger, analysis_runs
 from pitcast.service.store.models import AnalysisRun, Chunk, Job, Task
 
@@ -63,7 +63,7 @@ def fail(session: Session, job: Job, stage: str, reason: str, cause: str) -> lis
     """Fail one analysis. The others go on, and keep their results."""
     name = stage.split(".")[0]
     run = session.get_one(AnalysisRun, (job.id, name))
-    run.status, run.reason, run.cause = "failed", reason, cause
+    run.status, run.reason, run.cause = "failed", storable(reason), cause
     _cancel_tasks(session, job, f"{name}.")
     return advance(session, job)
 

@@ -2,7 +2,6 @@
 
 import operator
 import re
-import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -14,6 +13,7 @@ from pitcast.analyses.features import LEADING_ROWS
 from pitcast.engine.tables import ordered
 from pitcast.errors import InputError
 from pitcast.report import extract_name
+from pitcast.service.scratch import scratch_folder
 from pitcast.service.store import chunks
 from pitcast.service.store.database import Database
 from pitcast.text import suggestion
@@ -47,7 +47,7 @@ class StoredTable:
 
     def parquet_blocks(self) -> Iterator[bytes]:
         """The chunks joined into one file, on disk and not in memory."""
-        with tempfile.TemporaryDirectory(prefix="pitcast-", ignore_cleanup_errors=True) as folder:
+        with scratch_folder() as folder:
             paths = [Path(folder, str(shard)) for shard, _ in self._layout]
             for path, (shard, _) in zip(paths, self._layout, strict=True):
                 path.write_bytes(

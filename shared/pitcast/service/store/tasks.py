@@ -1,11 +1,10 @@
 """Claiming, leasing and ending tasks. Every change is conditional on the attempt number."""
 
-import socket
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import delete, insert, select, update
+from sqlalchemy import insert, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
@@ -13,10 +12,9 @@ from sqlalchemy.orm import Session
 from pitcast.service.settings import Settings
 from pitcast.service.store import planner
 from pitcast.service.store.database import Database, now
-from pitcast.service.store.models import AnalysisRun, Chunk, Job, Task, TaskTotal, WorkerSeen
+from pitcast.service.store.models import AnalysisRun, Chunk, Job, Task, TaskTotal
 from pitcast.service.store.planner import FIRST_REPUBLISH_SECONDS, Ready
 
-WORKER_SILENCE_SECONDS = 30.0
 _LONGEST_REPUBLISH_SECONDS = 60.0
 # A job this small, and a tenth the size of another, may overtake it.
 _SMALL_JOB_BYTES = 8 << 20
@@ -181,7 +179,7 @@ def recover(database: Database, settings: Settings, *, worker: str | None = None
         found = session.execute(
             select(Task.job_id, Task.id, Task.attempt).where(Task.state == "running", lost)
         ).all()
-    why = "its worker stopped, perhaps for lack of memory"
+    why = "its worker stopped or lost the database. It may have been killed, or lack memory"
     return [
         ready
         for task in found
@@ -234,37 +232,6 @@ def not_published(database: Database, tasks: Sequence[Ready]) -> None:
         due_at = now(session) + FIRST_REPUBLISH_SECONDS
         for task in session.scalars(waiting.with_for_update(skip_locked=True)):
             task.due_at, task.publishes = due_at, 0
-
-
-def check_in(database: Database, worker: str, queues: Collection[str]) -> None:
-    """Say which queues a worker serves; none when it leaves."""
-    with database.writing() as session:
-        time = now(session)
-        session.merge(WorkerSeen(name=worker, queues=list(queues), seen_at=time))
-        session.execute(delete(WorkerSeen).where(WorkerSeen.seen_at < time - 86400))
-
-
-def workers_by_queue(session: Session) -> list[list[str]]:
-    """The queues of each worker that was heard from lately."""
-    return list(
-        session.scalars(
-            select(WorkerSeen.queues).where(
-                WorkerSeen.seen_at > now(session) - WORKER_SILENCE_SECONDS
-            )
-        )
-    )
-
-
-def is_alive_here(database: Database) -> bool:
-    with database.reading() as session:
-        fresh = select(WorkerSeen.queues).where(
-            WorkerSeen.seen_at > now(session) - WORKER_SILENCE_SECONDS
-        )
-        return any(
-            session.scalars(
-                fresh.where(WorkerSeen.name.startswith(f"{socket.gethostname()}-", autoescape=True))
-            )
-        )
 
 
 def _owned(task_id: int, attempt: int) -> tuple[Any, ...]:
