@@ -197,3 +197,23 @@ def test_a_survey_shows_the_lists_of_a_workbook_as_one_inspection(tmp_path):
     [table] = survey(path)
     assert (table["kind"], table["sheet"]) == ("tally", "Metal loss")
     assert [part["sheet"] for part in table["reading"]["parts"]] == ["Cracks", "Joints", "AGMs"]
+
+
+@pytest.mark.parametrize(
+    ("name", "depth_pct", "is_doubted"),
+    [("Internal", 10, True), ("Blad", 85, True), ("Blad", 50, False), ("Run_2019", 85, False)],
+)
+def test_a_sheet_beside_the_named_one_is_doubted_if_it_adds_anything(
+    tmp_path, name, depth_pct, is_doubted
+):
+    other = [ANOMALIES[0], [105, 10, 5, "Metal loss", depth_pct, 40]]
+    path = workbook(tmp_path, Tally=ANOMALIES, **{name: other})
+    assert bool(read_tally(path, ReadOptions(sheet="Tally")).reading["doubts"]) == is_doubted
+    assert not read_tally(path, ReadOptions(sheet="Tally", other_sheets=(name,))).reading["doubts"]
+
+
+@pytest.mark.parametrize("name", ["EMAT", "UT_crack_tool", "Blad"])
+def test_a_list_of_sizes_without_depths_is_not_passed_over(tmp_path, name):
+    sized = [["Odometer [m]", "Length [mm]", "Peak height [mm]"], [105, 200, 4]]
+    tally = read_tally(workbook(tmp_path, Tally=ANOMALIES, **{name: sized}))
+    assert tally.set_aside["severity"].to_list() == ["unassessed"]

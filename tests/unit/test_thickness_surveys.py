@@ -114,3 +114,18 @@ def test_years_as_headers_are_taken_at_their_middle_with_a_warning():
     table = read("CML,2015,2020\nA1,0.37,0.35\n", units={"remaining_wall": "in"})
     assert readings(table) == [("A1", date(2015, 7, 2), 9.398), ("A1", date(2020, 7, 1), 8.89)]
     assert "taken at its middle" in table.reading["warnings"][0]
+
+
+def test_points_of_different_components_stay_apart():
+    text = "Vessel,Component,CML,Date,Nominal [mm],Reading [mm]\n"
+    text += "V1,Shell,1,2020-03-20,12,11\nV1,Nozzle,1,2020-03-20,9.5,6\n"
+    table = read(text)
+    assert table.rows["point"].to_list() == ["V1 / Shell / 1", "V1 / Nozzle / 1"]
+    assert table.reading["notes"] == []
+    with pytest.raises(InputError, match="several nominal walls"):
+        read(text.replace("Component", "Onderdeel"))
+
+
+def test_angles_as_headers_are_sides():
+    table = read("TML,Date,Nominal [mm],0°,90°\nA1,2020-03-20,9.5,9.4,6.1\n")
+    assert readings(table) == [("A1 / 0", DAYS[1], 9.4), ("A1 / 90", DAYS[1], 6.1)]

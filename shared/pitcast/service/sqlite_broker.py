@@ -22,5 +22,5 @@ class Channel(sqlalchemy.Channel):
     @classmethod
     def close_files(cls) -> None:
         """Kombu keeps its engines for good."""
-        for engine, _ in cls._engines.values():  # type: ignore[misc]
+        for engine, _ in cls._engines.values():
             engine.dispose()

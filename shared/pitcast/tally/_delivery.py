@@ -1,12 +1,14 @@
 """Which tables make up one inspection: its anomalies, and its lists of joints and fittings."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from pitcast.errors import InputError
 from pitcast.inputs import InputFile
 from pitcast.tally._columns import PART, TALLY
+from pitcast.tally._formats.grid import same_name
 from pitcast.tally._grid import HEAD_ROWS
 from pitcast.tally._headers import EXACT
 from pitcast.tally._list import likely_role, title
@@ -20,10 +22,8 @@ from pitcast.tally._locate import (
     shown_first,
     tables,
 )
-from pitcast.tally._meanings import YEAR
+from pitcast.tally._meanings import YEAR, says
 from pitcast.tally._options import ReadOptions
-from pitcast.tally._sheet import Sheet
-from pitcast.tally._titles import FLAWS, LANDMARKS, title_of
 
 _OF_THE_RUN = ("wall_mm", "joint_length_m", "box_reference", "diameter_mm", "inspected", "year")
 
@@ -33,13 +33,13 @@ class Delivery:
     """`tables` start with the anomalies. The others were `found` beside them, or else named.
 
     `rivals` are found tables with depths of their own. Each must turn out to add no corrosion.
-    `unread` are the sheets beside a named one whose names say what they list.
+    `unread` are the lists beside a sheet that was named alone.
     """
 
     tables: list[Located]
     found: bool = False
     rivals: tuple[Located, ...] = ()
-    unread: tuple[str, ...] = ()
+    unread: tuple[Located, ...] = ()
 
     def without_cells(self) -> "Delivery":
         tables, rivals = (
@@ -87,29 +87,20 @@ def delivery(
     return replace(found, rivals=rivals)
 
 
-def _unread(file: InputFile, main: Located) -> tuple[str, ...]:
-    found = []
+def _unread(file: InputFile, main: Located) -> tuple[Located, ...]:
+    """Not those of other inspections: by their names, or because the batch names them."""
+    found, options = [], main.options
     for sheet in main.grid.siblings:
-        if title_of(sheet) not in (*FLAWS, *LANDMARKS, "weld") or _years(sheet) - _years(
-            main.grid.sheet
-        ):
+        is_taken = any(same_name(sheet, each) for each in options.other_sheets)
+        if is_taken or _years(sheet) - _years(main.grid.sheet) or says(sheet, "cover.other_run"):
             continue
-        try:
-            others = tables(file, PART, ReadOptions(sheet=sheet))
-        except InputError:
-            continue  # It is empty, or no table.
-        found += [sheet] * any(_has_rows(each) and not each.grid.hidden for each in others)
+        own = ReadOptions(sheet=sheet, **{name: getattr(options, name) for name in _OF_THE_RUN})
+        with suppress(InputError):  # It is empty, or no table.
+            for other in tables(file, PART, own):
+                if not other.grid.hidden and not other.missing(PART) and _has_rows(other):
+                    other = completed(other, PART)
+                    found += [other] * (is_list(other) or likely_role(other) == "anomalies")
     return tuple(found)
-
-
-def name_unread(found: Delivery, sheet: Sheet, kinds: Collection[str]) -> None:
-    """`kinds` are those of the rows that were read. A list of one of them is likely an extract."""
-    for name in found.unread:
-        remedy = f'Add parts = [{{ sheet = "{name}" }}] to read it, or parts = [] to leave it out.'
-        if (listed_kind := title_of(name)) in FLAWS and listed_kind not in kinds:
-            sheet.doubt(f"the sheet {name!r} is not read", remedy)
-        else:
-            sheet.warnings.append(f"The sheet {name!r} is not read. {remedy}")
 
 
 def _years(sheet: str | None) -> set[str]:
@@ -129,12 +120,14 @@ def _weight(located: Located) -> tuple[bool, int]:
 
 
 def is_list(located: Located) -> bool:
-    """Whether a table is plainly one of joints, or of fittings and markers."""
+    """Whether a table is plainly one of joints, or of things along the line."""
     sure = {c.meaning for c in located.columns if c.rank >= EXACT or title(located)}
     sure |= {column.meaning for column in located.lesser}
     if likely_role(located) == "joints":
         return bool(title(located)) or not sure.isdisjoint(("distance", "wall", "joint_length"))
-    return "distance" in sure and (bool(title(located)) or not sure.isdisjoint(("type", "name")))
+    # Sizes without a type may be those of cracks.
+    said = ("type", "name", "length", "width")
+    return "distance" in sure and (bool(title(located)) or not sure.isdisjoint(said))
 
 
 def _as_part(

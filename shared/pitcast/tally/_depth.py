@@ -5,22 +5,29 @@ import polars as pl
 from pitcast.errors import InputError
 from pitcast.tally._headers import parse_header, rank
 from pitcast.tally._locate import Column
-from pitcast.tally._meanings import undated
+from pitcast.tally._meanings import says, undated
 from pitcast.tally._sheet import Sheet
 
 SHARE_PCT = {"%": 1.0, "fraction": 100.0}
+_SURFACES = ("external", "internal")
 _DISAGREEMENT_PCT = 3.0
 # A list that goes down to 1% has depths under this too.
 _LEAST_REPORTED_PCT = 3.0
 
 
 def depth_columns(sheet: Sheet, size_mm: dict[str, float]) -> list[Column]:
-    """At most one column each of relative depth, absolute depth and remaining wall."""
+    """One column each of relative depth, absolute depth and remaining wall, for each surface."""
     found = sheet.candidates("depth")
     sure = [column for column in found if column.unit and column.rank] or found
+    # External and internal loss may have a column each.
+    sides = [[c for c in sure if says(c.header, f"surface.{side}")] for side in _SURFACES]
     chosen = [
-        sheet.choose("depth", [c for c in sure if c.unit not in size_mm], SHARE_PCT),
-        sheet.choose("depth", [c for c in sure if c.unit in size_mm], size_mm),
+        column
+        for own in (sides if all(sides) and sum(map(len, sides)) == len(sure) else [sure])
+        for column in (
+            sheet.choose("depth", [c for c in own if c.unit not in size_mm], SHARE_PCT),
+            sheet.choose("depth", [c for c in own if c.unit in size_mm], size_mm),
+        )
     ]
     if "depth" not in sheet.options.columns or not any(chosen):
         chosen.append(sheet.choose("remaining_wall", factors=size_mm))

@@ -10,6 +10,7 @@ from pitcast.tally import (
     _joints,
     _measures,
     _others,
+    _passed_over,
     _positions,
     _runs,
     _values,
@@ -50,7 +51,28 @@ class List:
 
 
 def title(located: Located) -> str | None:
-    return title_of(located.grid.sheet or located.grid.name)
+    """By the name of its sheet or file, or else by a flaw that stands alone in a title row."""
+    above = located.grid.head[: located.header_row - 1]
+    lines = ([cell for cell in row if cell.strip()] for row in above)
+    flaws = (found for line in lines if len(line) == 1 and (found := _flaw_of(line[0])))
+    return title_of(located.grid.sheet or located.grid.name) or next(flaws, None)
+
+
+def _flaw_of(heading: str) -> str | None:
+    found = title_of(heading[:200].replace("/", " "))
+    return found if found in FLAWS else None
+
+
+def _doubt_headings(sheet: Sheet, rows: pl.DataFrame) -> None:
+    """Rows without a type may stand under a heading such as "Cracks", part-way down."""
+    for row, text in (
+        sheet.cells.filter(rows["is_text"]).select("source_row", "c0").head(1000).rows()
+    ):
+        if text and _flaw_of(text) and row < sheet.rows[-1]:
+            sheet.doubt(
+                f"the rows below the heading {text[:60]!r} in row {row} may be no corrosion",
+                "Give the list a column of types.",
+            )
 
 
 def likely_role(located: Located) -> str:
@@ -80,12 +102,15 @@ def read_list(located: Located, starts: pl.DataFrame | None = None) -> List:
     rows = _measures.with_diameter(sheet, _others.with_mentions(sheet, rows))
     rows = _dents.with_dent_depth(sheet, rows, depth_columns)
     unrecognised, assumed = _unrecognised(sheet, rows)
+    if assumed:
+        _doubt_headings(sheet, rows)
     is_loss = pl.col("has_depth") | pl.col("unread_depth")
     kind = pl.col("kind").fill_null(
         pl.when(is_loss).then(pl.lit("corrosion")).otherwise(pl.lit("other"))
     )
     rows = rows.with_columns(kind)
     _values.adopt_clock(sheet, rows["kind"].is_in([*METAL_LOSS, *FLAWS]))
+    _passed_over.adopt_grade(sheet)
     _walls.adopt_wall(sheet, rows["joint"])
     rows = _measures.measured(sheet, rows)
     if "length" not in sheet.used and "distance" in sheet.used:

@@ -16,7 +16,7 @@ from pitcast.errors import InputError
 from pitcast.inputs import InputFile
 from pitcast.tally._grid import Grid, grids
 from pitcast.tally._headers import BEST, EXACT, LOOSE, parse_header, rank, unit_named
-from pitcast.tally._meanings import ranked
+from pitcast.tally._meanings import YEAR, ranked, says
 from pitcast.tally._options import NO_COLUMN, ReadOptions
 from pitcast.tally._vocabulary import compiled
 from pitcast.text import listed, suggestion
@@ -254,6 +254,8 @@ def _stacked(rows: list[list[str]], kind: TableKind) -> tuple[list[str], float] 
     def known(text: str) -> bool:
         return any((ranked(kind.name, meaning, text, None) or (0,))[0] for meaning in kind.main)
 
+    # Under titles of groups, such as "Dimensions", the other headers leave the lower row empty.
+    is_grouped = any(known(above) and not below for above, below in zip(upper, lower, strict=False))
     headers, merged, joins, qualified = [], "", 0, 0
     for above, below in itertools.zip_longest(upper, lower, fillvalue=""):
         merged = above or merged * bool(below)
@@ -261,10 +263,23 @@ def _stacked(rows: list[list[str]], kind: TableKind) -> tuple[list[str], float] 
             below = ""
         both = f"{merged} {below}".strip()
         qualifies = bool(below and compiled(f"{kind.name}.qualifiers").fullmatch(above.lower()))
+        # A group's year, or "Previous", belongs to each header under it.
+        qualifies |= bool(
+            below
+            and known(below)
+            and (re.search(YEAR, merged) or says(merged, "tally.earlier"))
+            and is_grouped
+        )
         joins += bool(merged and below and known(both))
         qualified += qualifies
         headers.append(both if qualifies or known(both) or not known(below) else below)
-    return (headers, qualified + 0.5) if joins or qualified else None
+    return (
+        (headers, qualified + 0.5)
+        if joins or qualified
+        else (headers, -0.5)
+        if is_grouped
+        else None
+    )
 
 
 def _read_row(

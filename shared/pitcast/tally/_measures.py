@@ -1,5 +1,7 @@
 """Each row's sizes, depth and pipe properties."""
 
+import re
+
 import polars as pl
 
 from pitcast import grades
@@ -79,7 +81,7 @@ def _with_grades(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     steels = {}
     for grade in named.drop_nulls().unique().sort().head(100):
         try:
-            steels[grade] = grades.steel(grade)
+            steels[grade] = grades.steel(_spelt_out(grade))
         except ValueError:
             sheet.warn_rows(
                 named == grade, f"The grade {grade[:40]!r} is not known and was not used"
@@ -94,6 +96,12 @@ def _with_grades(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
         )
         for name in ("smys_mpa", "smts_mpa")
     )
+
+
+def _spelt_out(grade: str) -> str:
+    """US lists give X52 as its strength: 52 or 52000. Grade B has 35."""
+    ksi = re.fullmatch(r"([3-8]\d)(?:,?000)?(?:\.0)?", grade)
+    return grade if not ksi else "B" if ksi[1] == "35" else f"X{ksi[1]}"
 
 
 def with_depth(sheet: Sheet, rows: pl.DataFrame, depth_columns: list[Column]) -> pl.DataFrame:

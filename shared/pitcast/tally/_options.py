@@ -31,7 +31,8 @@ class ReadOptions:
     its distance gives, `"start"` or `"centre"`. `diameter_mm` is the outside diameter, which sizes
     and places dents. `inspected` is the day of the run: a repair dated in a later year is a plan.
     `where` maps a header to a value, and keeps the rows that have it. Failing that, `year` chooses
-    among several inspections in one table.
+    among several inspections in one table. `other_sheets` are those that other inspections are read
+    from, so that passing them over needs no warning.
     """
 
     sheet: str | None = None
@@ -50,3 +51,4 @@ class ReadOptions:
     inspected: date | None = None
     where: Mapping[str, str] = field(default_factory=dict)
     year: int | None = None
+    other_sheets: tuple[str, ...] = ()

@@ -14,16 +14,18 @@ from pitcast.tally import (
     _lesser,
     _measures,
     _parts,
+    _passed_over,
     _route,
     _spans,
     _walls,
 )
-from pitcast.tally._delivery import Delivery, delivery, name_unread
+from pitcast.tally._delivery import Delivery, delivery
 from pitcast.tally._list import List
 from pitcast.tally._options import BOX_REFERENCES, METAL_LOSS, ReadOptions
 from pitcast.tally._sheet import Sheet
 from pitcast.tally._tally import Tally
 from pitcast.tally._unassessed import is_anomaly, set_aside_unassessed
+from pitcast.tally._unread import name_unread
 from pitcast.text import rows_named, suggestion
 
 _PIPE = ("smys_mpa", "smts_mpa", "maop_mpa", "diameter_mm")
@@ -92,6 +94,8 @@ def _with_depths(lists: Sequence[List], rows: pl.DataFrame) -> pl.DataFrame:
         sheet, own = each.sheet, rows.slice(first, each.rows.height)
         first += own.height
         own = _measures.with_depth(sheet, own, each.depth_columns)
+        own = _passed_over.with_clusters(sheet, own)
+        _passed_over.doubt_deeper(sheet, own)
         _walls.name_other_walls(sheet, own)
         _walls.check_implied_wall(sheet, each.depth_columns, own)
         frames.append(_route.with_route(sheet, _lesser.with_lesser(sheet, own)))
@@ -128,7 +132,7 @@ def _finished(
     made = rows["source_row"].filter(rows["loss"] & rows["made"] & ~rows["kind"].is_in(METAL_LOSS))
     rows = rows.with_columns(*problem, is_dent="says_dent").select(_COLUMNS)
     counts = dict(rows["kind"].value_counts().sort("kind").rows())
-    name_unread(found, sheet, counts)
+    name_unread(found.unread, sheet, rows)
     reading = sheet.describe(rows.height) | {
         "counts": counts,
         "unrecognised_events": dict(sum((Counter(e.unrecognised) for e in lists), Counter())),

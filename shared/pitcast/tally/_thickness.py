@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from pitcast.errors import InputError
 from pitcast.inputs import Readable, as_input
 from pitcast.tally._columns import SIZE_MM
 from pitcast.tally._locate import Column, TableKind, locate
@@ -88,6 +89,7 @@ def read_thickness(
         ).filter(live)
         for index, visit in enumerate(found)
     )
+    _check_points(sheet, cells)
     _name_unread(sheet, cells)
     sheet.warn_unused(
         "thickness.hint", 'To use one, name it, as in columns = { required_wall = "..." }.'
@@ -116,6 +118,18 @@ def _is_unread(sheet: Sheet, column: Column) -> pl.Series:
     return text.select(pl.col("text").is_null() | is_excused).to_series()
 
 
+def _check_points(sheet: Sheet, cells: pl.DataFrame) -> None:
+    """Points of one name in different walls would be averaged as if they were repeats."""
+    nominal_mm = pl.col("nominal_mm")
+    mixed = cells.filter((nominal_mm.max() > 1.02 * nominal_mm.min()).over("point", "date"))
+    if mixed.height:
+        raise InputError(
+            f"{sheet.label}, row {mixed['source_row'][0]}: the point {mixed['point'][0]!r} has "
+            "several nominal walls on one day, so it seems to be several points. Name the column "
+            'that tells them apart, as in columns = { circuit = "..." }.'
+        )
+
+
 def _name_unread(sheet: Sheet, cells: pl.DataFrame) -> None:
     is_read = pl.col("remaining_mm").is_not_null()
     cells = cells.with_columns(
@@ -134,7 +148,12 @@ def _name_unread(sheet: Sheet, cells: pl.DataFrame) -> None:
 
 
 def _points(sheet: Sheet, live: pl.Series) -> pl.Series:
-    circuit = filled_down(sheet, sheet.text("circuit"), live)
+    circuit = sheet.nothing(pl.String())
+    if columns := sheet.candidates("circuit"):
+        sheet.used["circuit"] = columns
+        names = [filled_down(sheet, sheet.text_of(column.key), live) for column in columns]
+        circuit = pl.select(pl.concat_str(names, separator=" / ", ignore_nulls=True)).to_series()
+        circuit = circuit.replace("", None)
     point = sheet.text("point").str.replace_all(r"\s+", " ").str.replace(r"^(\d+)\.0+$", "$1")
     point = filled_down(sheet, point, live, circuit)
     sheet.problem(live & point.is_null(), "point", "names no point")

@@ -43,9 +43,27 @@ def suspects(located: Located) -> tuple[int, ...]:
             or (numeric and "offset" not in present and unit in (None, *DISTANCE_M))
             or (numeric and "wall" not in present and unit in (None, *SIZE_MM))
             or says(header, "tally.wall.hint")
+            or says(header, "tally.cluster.hint")
         ):
             found.append(index)
-    return tuple(found)
+    return (*found, *(column.index for column in other_depths(located)))
+
+
+def other_depths(located: Located) -> list[Column]:
+    """Every column whose header may be that of today's depth of metal loss."""
+    lesser = {column.index for column in located.lesser}
+    return [
+        Column(index, header, "depth", located.unit_of(index), LOOSE)
+        for index, header in enumerate(located.headers)
+        if index not in lesser
+        and says(header, "tally.depth.has")
+        and not says(header, "tally.depth.other")
+        and not is_ignored(header, TALLY, located.options)
+    ]
+
+
+def unclaimed_words(sheet: Sheet, meaning: str) -> list[Column]:
+    return [Column(at, sheet.located.headers[at], meaning, None, _BY_VALUES) for at in sheet.others]
 
 
 def unclaimed(sheet: Sheet, meaning: str, units: tuple[str, ...] = ()) -> Iterator[Column]:

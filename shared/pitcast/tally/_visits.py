@@ -162,7 +162,7 @@ def filled_down(
     """
     rows = pl.DataFrame({"text": text, "within": within}).filter(live)
     named = rows.drop_nulls("text")
-    if named.height == rows.height or named.is_duplicated().any():
+    if named.height in (0, rows.height) or named.is_duplicated().any():
         return text
     blank = live & text.is_null()
     # One gap in a list of single rows is an omission too.

@@ -13,6 +13,8 @@ from pitcast.text import listed
 _USUAL_MM = (2.5, 60.0)
 # A measured wall strays this far from the nominal one.
 _THINNER = 0.9
+_FAR_THINNER = 0.8
+_ROUNDING_PCT = 3.0
 _MOSTLY = 0.9
 _MOST_WALLS = 12
 _NAME_IT = 'If it is the wall, set columns = { wall = "..." }'
@@ -36,7 +38,7 @@ def adopt_wall(sheet: Sheet, joint: pl.Series) -> None:
 
 def name_other_walls(sheet: Sheet, rows: pl.DataFrame) -> None:
     """Name each unused column that may be a wall. One that is thinner than the wall in use
-    leaves the verdict open, unless a column that is surely the wall was read."""
+    leaves the verdict open; beside a column that is surely the wall, only if it is far thinner."""
     used = [column.index for column in sheet.used.get("wall", [])]
     passed = [(c, _sizes_mm(sheet, c)) for c in sheet.candidates("wall") if c.index not in used]
     for column, wall_mm in (*passed, *_lookalikes(sheet)):
@@ -45,19 +47,28 @@ def name_other_walls(sheet: Sheet, rows: pl.DataFrame) -> None:
             used or not column.unit or wall_mm is None or not _is_steady(wall_mm, rows["joint"])
         ):
             continue
-        thinner = pl.Series([False]) if wall_mm is None else wall_mm < _THINNER * rows["wall_mm"]
-        thinner = (thinner & rows["loss"]).fill_null(False)
+        share = sheet.nothing(pl.Float64()) if wall_mm is None else _share(wall_mm, rows)
+        thinner = (share < _THINNER).fill_null(False)
+        # What is left under a defect is no wall of the pipe's.
+        is_left = ((100 * (1 - share) - rows["depth_pct"]).abs() < _ROUNDING_PCT).fill_null(False)
         ignore = f'{_NAME_IT}; if not, columns = {{ "{column.header}" = "none" }}.'
         if not thinner.any():
             (sheet.notes if used else sheet.warnings).append(
                 f"Not used: {column.header!r}. {_NAME_IT}."
             )
-        elif used:
+        elif used and not ((share < _FAR_THINNER) & ~is_left).any():
             sheet.warn_rows(
                 thinner, f"{column.header!r} is not used, and is thinner than the wall that is"
             )
         else:
             sheet.doubt(f"the unused column {column.header!r} may give a thinner wall", ignore)
+
+
+def _share(wall_mm: pl.Series, rows: pl.DataFrame) -> pl.Series:
+    """Of the wall that each defect is assessed in. A wall may stand on its joint's weld alone."""
+    if not wall_mm.filter(rows["loss"]).count():
+        wall_mm = wall_mm.forward_fill()
+    return (wall_mm / rows["wall_mm"]).set(~rows["loss"], None)
 
 
 def with_stand_in(sheet: Sheet, rows: pl.DataFrame, *, has_column: bool) -> pl.DataFrame:

@@ -91,10 +91,10 @@ def survey(
     taken = [part["sheet"] for part in whole["reading"]["parts"]] if whole else []
     likely = [each for each in likely if each.located.grid.sheet not in taken]
     alone = sum(each.kind == "tally" and each.is_whole for each in likely) < 2
-    tables = []
+    tables, shown = [], tuple(each.located.grid.sheet or "" for each in likely)
     for each in likely:
         found = of_table(each.located.grid, each.stated, covers, alone=alone)
-        own = replace(options, sheet=each.located.grid.sheet)
+        own = replace(options, sheet=each.located.grid.sheet, other_sheets=shown)
         if whole and whole["reading"]["sheet"] == own.sheet:
             own = options
         tables += _entries(file, each, own, found if each.kind == "tally" else [])

@@ -58,7 +58,7 @@ def read(
     TallyReading,
     FilesRead,
 ]:
-    tally = _tally(run, inspections[-1], pipeline, files)
+    tally = _tally(run, inspections, pipeline, files)
     if not run.skip_bad_rows:
         tally.raise_for_errors()
     loss = tally.metal_loss.with_columns(arrested=STOPS_GROWTH)
@@ -169,7 +169,7 @@ def kept(table: Table, warn: Warn) -> Reading:
     return reading
 
 
-def _tally(run: Inspection, latest: Inspection, pipeline: Pipeline, files: Files) -> Tally:
+def _tally(run: Inspection, every: Sequence[Inspection], pipeline: Pipeline, files: Files) -> Tally:
     options = read_options(
         run,
         events=run.events or {},
@@ -181,7 +181,10 @@ def _tally(run: Inspection, latest: Inspection, pipeline: Pipeline, files: Files
         box_reference=run.box_reference,
         diameter_mm=pipeline.diameter_mm,
         # An earlier tally may record the repairs that it led to.
-        inspected=latest.date,
+        inspected=every[-1].date,
+        other_sheets=tuple(
+            each.sheet for other in every for each in (other, *(other.parts or ())) if each.sheet
+        ),
     )
     parts = [
         (
