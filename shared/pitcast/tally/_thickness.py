@@ -105,9 +105,11 @@ def read_thickness(
 def _live(sheet: Sheet, found: Sequence[Visit]) -> pl.Series:
     """The rows of points, whether they could be read or not."""
     values = [sheet.numbers(visit.column)["value"] for visit in found]
-    for visit in found:
-        is_written = sheet.cells[visit.column.key].fill_null("") != ""
-        values.append(sheet.rows.set(~(is_written & _is_unread(sheet, visit.column)), None))
+    is_named = sheet.text_of(sheet.candidates("point")[0].key).is_not_null()
+    for column in (visit.column for visit in found):
+        cells = sheet.cells[column.key].fill_null("")
+        is_written = (cells != "") & (cells.str.replace_all(r"\s+", " ") != column.header)
+        values.append(sheet.rows.set(~(is_written & (is_named | _is_unread(sheet, column))), None))
     return sheet.without_text(*values)
 
 
