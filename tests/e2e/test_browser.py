@@ -1,12 +1,15 @@
 """The pages and the report in a real browser."""
 
+import contextlib
 import os
 import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.conftest import ROOT, unavailable
+from tests.conftest import ROOT, started, unavailable
+from tests.support import network
+from tests.support.servers import free_port
 from tests.support.tallies import changed, csv_text
 from tests.support.warm import WarmService, pitcast
 
@@ -30,7 +33,9 @@ def window():
         or unavailable("Chromium is not installed")
     )
     with sync_playwright() as playwright:
-        context = playwright.chromium.launch(executable_path=program, args=QUIET).new_context()
+        context = playwright.chromium.launch(executable_path=program, args=QUIET).new_context(
+            ignore_https_errors=True
+        )
         context.new_page()
         yield context
 
@@ -50,7 +55,9 @@ def page(window):
     page.on(
         "request",
         lambda request: (
-            request.url.startswith(("http://127.0.0.1:", "file:", "data:", "blob:"))
+            request.url.startswith(
+                ("http://127.0.0.1:", "https://127.0.0.1:", "file:", "data:", "blob:")
+            )
             or page.trouble.append(request.url)
         ),
     )
@@ -220,3 +227,38 @@ def test_the_report_works_as_a_file_and_fits_a_phone(page, service, tmp_path, ki
     page.goto((tmp_path / "report.html").as_uri())
     assert drawn(page) == plots
     assert page.locator("html").evaluate("root => root.scrollWidth") <= 390
+
+
+def test_the_pages_work_under_a_proxys_prefix(page, tmp_path):
+    key, port = "a-key-for-this-test-alone-0123456789", free_port()
+    root, asked = f"https://127.0.0.1:{port}/pitcast", []
+    pitcast(
+        "keys", "create", "--from-environment", "--data", tmp_path / "data", PITCAST_API_KEY=key
+    )
+    with contextlib.ExitStack() as stack:
+        service = stack.enter_context(WarmService(tmp_path, PITCAST_TRUSTED_PROXIES="127.0.0.1"))
+        service.serve("--workers", 1)
+        started(lambda: stack.enter_context(network.site(tmp_path, service, port)))
+        without_plots(page)
+        page.on("request", lambda request: asked.append(request.url))
+
+        def note_links():
+            asked.extend(
+                page.eval_on_selector_all("a, form[action]", "e => e.map(x => x.href ?? x.action)")
+            )
+
+        page.goto(f"{root}/")
+        page.locator("[name=key]").fill(key)
+        page.keyboard.press("Enter")
+        page.get_by_role("button", name="Run the example").click()
+        expect(page.locator("#features a[href*=defects]").first).to_be_visible()
+        note_links()
+        page.locator("#features a[href*=defects]").first.click()
+        page.wait_for_url("**/defects/*")
+        note_links()
+        page.get_by_role("link", name="Jobs").click()
+        expect(page.locator(".card")).to_contain_text("succeeded")
+        note_links()
+        page.get_by_role("link", name="API").click()
+        expect(page.locator("#api")).to_contain_text("Poll a job")
+    assert [url for url in asked if url.startswith("http") and not url.startswith(root)] == []

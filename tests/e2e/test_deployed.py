@@ -32,7 +32,8 @@ def test_the_compose_file_is_valid_and_keeps_its_promises():
         ],
         check=True,
     )
-    assert [name for name, service in COMPOSE.items() if "ports" in service] == ["gateway"]
+    assert [name for name, service in COMPOSE.items() if "ports" in service] == ["proxy"]
+    assert COMPOSE["proxy"]["ports"] == ["${PITCAST_PORTS:-127.0.0.1:8000}:8080"]
     assert [
         service["command"] for service in COMPOSE.values() if "worker" in service.get("command", ())
     ] == [["worker", queue] for queue in QUEUES]

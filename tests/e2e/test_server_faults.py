@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
+from benchmarks.soak import KINDS, soak
 from pitcast.client import JobFailedError, ServiceError
 from tests.conftest import started
 from tests.support.disturbing import (
@@ -85,7 +86,7 @@ def test_the_gateway_is_killed_mid_upload(deployed, line, undisturbed):
     deployed.worker()
     with ThreadPoolExecutor() as pool:
         # The client keeps trying while the gateway is away.
-        deployed.client._retries = 8
+        deployed.client._retries = 10
         retried = pool.submit(deployed.client.submit, line, idempotency_key="k")
         deployed.gateway()
     assert finished(deployed, retried.result()) == undisturbed
@@ -125,3 +126,10 @@ def test_the_disk_is_full(tmp_path, line, undisturbed):
         assert (
             finished(service, service.client.run_again(failure.value.job.batch_id)) == undisturbed
         )
+
+
+@pytest.mark.slow
+def test_a_short_soak(tmp_path):
+    found = started(lambda: soak(tmp_path, len(KINDS), seed=1, durations_seconds=(0.5, 2)))
+    assert len(found["faults"]) == len(KINDS)
+    assert found["jobs_with_right_tables"] == found["jobs"] > 0

@@ -111,8 +111,8 @@ class Service:
 
 
 class Deployment(Service):
-    def __init__(self, folder, postgres, broker, *, migrated=True, **settings):
-        self.database_url, self.broker = postgres.new_database(), broker
+    def __init__(self, folder, postgres, broker, *, migrated=True, encoding="UTF8", **settings):
+        self.database_url, self.broker = postgres.new_database(encoding), broker
         super().__init__(
             folder,
             PITCAST_DATABASE_URL=self.database_url,

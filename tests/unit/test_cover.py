@@ -183,6 +183,8 @@ def test_a_draft_has_an_entry_for_each_year_and_gives_lists_to_theirs(tmp_path, 
         (2018, None),
         (2024, [{"file": "joints 2024.csv"}]),
     ]
-    result = pitcast.analyze({"pipeline": PIPELINE | {"wall_thickness": "9 mm"}, "inspections": runs}, folder=tmp_path)
+    result = pitcast.analyze(
+        {"pipeline": PIPELINE | {"wall_thickness": "9 mm"}, "inspections": runs}, folder=tmp_path
+    )
     found = result.tables["features"].select("wall_mm", "depth_pct")
     assert found.rows() == [(8, 30), (7, 30)]

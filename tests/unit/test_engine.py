@@ -191,9 +191,9 @@ def test_no_package_imports_anothers_underscore_names():
                     if dotted[0].startswith("pitcast") and any(map(is_private, dotted)):
                         seen += 1
                         owner = tuple(dotted[: list(map(is_private, dotted)).index(True)])
-                        if package != (
-                            owner if (ROOT / top).joinpath(*owner).is_dir() else owner[:-1]
-                        ):
+                        owner = owner if (ROOT / top).joinpath(*owner).is_dir() else owner[:-1]
+                        # A private subpackage is part of the package that holds it.
+                        if tuple(part for part in package if not is_private(part)) != owner:
                             found.append((path.name, ".".join(dotted)))
     assert seen
     assert not found

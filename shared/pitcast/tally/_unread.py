@@ -27,7 +27,9 @@ def _adds(other: Located, rows: pl.DataFrame) -> bool:
     """Whether it has more to say than an extract or an earlier run would."""
     try:
         found = read_list(other)
-        own = found.rows.with_columns(pl.col("wall_mm").fill_null(pl.lit(rows["wall_mm"].median(), pl.Float64)))
+        own = found.rows.with_columns(
+            pl.col("wall_mm").fill_null(pl.lit(rows["wall_mm"].median(), pl.Float64))
+        )
         own = with_depth(found.sheet, own, found.depth_columns)
     except InputError:
         return likely_role(other) == "anomalies" and title(other) in (*FLAWS, "corrosion")

@@ -2,7 +2,8 @@
 
 FAULT is `raise:STAGE`, `exit:STAGE`, or `gate:STAGE`, which leaves a mark in the folder FAULT_GATE
 and waits until a file `open` is there. FAULT_PAGES caps the size of SQLite files while the file
-FAULT_FULL exists, so that SQLite itself reports a full disk.
+FAULT_FULL exists, so that SQLite itself reports a full disk. A worker that starts while the file
+FAULT_DEAF exists never asks Redis for a message.
 """
 
 import atexit
@@ -54,3 +55,7 @@ if "FAULT" in os.environ and "pitcast_workers" in sys.orig_argv:
     break_stage(*os.environ["FAULT"].split(":"))
 if "FAULT_PAGES" in os.environ:
     cap_pages(int(os.environ["FAULT_PAGES"]))
+if Path(os.environ.get("FAULT_DEAF", "\0")).exists() and "pitcast_workers" in sys.orig_argv:
+    from kombu.transport.virtual import QoS
+
+    QoS.can_consume = lambda _: False
