@@ -17,7 +17,7 @@ from tests.support import network
 from tests.support.disturbing import finished
 from tests.support.servers import Postgres, Redis, free_port
 from tests.support.services import kill
-from tests.support.tallies import defect, inline_batch
+from tests.support.tallies import batch_with, inline_batch
 from tests.support.warm import WarmDeployment, WarmService, pitcast
 
 KEY = "a-key-for-this-test-alone-0123456789"
@@ -72,10 +72,10 @@ def test_text_that_a_database_cannot_hold(tmp_path, postgres, broker, encoding):
     with WarmDeployment(tmp_path, postgres, broker, encoding=encoding) as service:
         service.gateway()
         service.worker()
-        with pytest.raises(JobFailedError, match=r"row 2, column 'depth.*is not a number") as error:
-            service.run(inline_batch([defect(1, "ж\0x")]))
+        with pytest.raises(JobFailedError, match=r"row 3, column 'depth.*is not a number") as error:
+            service.run(batch_with("depth", "ж\0x"))
         assert error.value.job.error["cause"] == "input"
-        service.run(inline_batch([[*defect(1, 20)[:-1], "a\0b 🙂"]]))
+        service.run(batch_with("comment", "a\0b 🙂"))
 
 
 def test_readiness_answers_while_the_database_is_frozen(tmp_path, broker, stack):
@@ -122,7 +122,7 @@ def test_nginx_with_tls_and_a_prefix(tmp_path, postgres, broker, stack, monkeypa
     monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "localhost.pem"))
     client = stack.enter_context(Client(f"{origin}/pitcast", api_key=KEY))
     # More than nginx takes by default.
-    job = client.wait(client.submit(inline_batch([[*defect(1, 20)[:-1], "x " * 600_000]] * 2)))
+    job = client.wait(client.submit(batch_with("comment", "x " * 600_000)))
     trust = ssl.create_default_context(cafile=tmp_path / "localhost.pem")
     browser = stack.enter_context(httpx.Client(base_url=origin, verify=trust, trust_env=False))
     sign_in = browser.get("/pitcast/jobs", headers={"Accept": "text/html"}).headers["Location"]
@@ -146,7 +146,7 @@ def test_the_compose_files_proxy_keeps_its_address(tmp_path, postgres, broker, s
     started(lambda: stack.enter_context(network.nginx(tmp_path, text, port)))
     client = stack.enter_context(Client(f"http://127.0.0.1:{port}", api_key=""))
     gateway = service.gateway()
-    job = client.submit(inline_batch([[*defect(1, 20)[:-1], "x " * 600_000]]))
+    job = client.submit(batch_with("comment", "x " * 600_000))
     kill(gateway)
     service.gateway()
     assert client.job(job).status == "queued"

@@ -16,7 +16,7 @@ from pitcast_cli.embedded import database_url, embedded_service
 from tests.support.disturbing import Gate
 from tests.support.servers import until
 from tests.support.services import PITCAST, clean_environment, kill
-from tests.support.tallies import defect, inline_batch
+from tests.support.tallies import batch_with, inline_batch
 from tests.support.warm import WarmService, pitcast
 
 
@@ -59,7 +59,7 @@ def test_retention_shrinks_a_file_that_an_earlier_release_made(tmp_path):
     path = tmp_path / "data" / "pitcast.db"
     with WarmService(tmp_path) as service:
         serving = service.serve("--workers", 1)
-        service.run(inline_batch([[*defect(1, 20)[:-1], os.urandom(2_000_000).hex()]]))
+        service.run(batch_with("comment", os.urandom(2_000_000).hex()))
         kill(serving)
         with closing(sqlite3.connect(path)) as file:
             file.executescript("PRAGMA auto_vacuum = 0; VACUUM")

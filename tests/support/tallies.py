@@ -77,3 +77,8 @@ def inline_batch(rows=ROWS, pipeline=None, options=None, **inspection):
 
 def said(tally, key="warnings"):
     return " ".join(tally.reading[key])
+
+
+def batch_with(name, cell):
+    """The usual batch, with this cell in each of its two defects."""
+    return inline_batch(changed(name, None, [cell] * 2)[1:])
