@@ -71,10 +71,11 @@ class Runner:
 
     def _execute(self, held: tasks.Claim, about: dict[str, object]) -> tuple[str, list[Ready]]:
         try:
-            output = self._patiently(lambda: output_of(self._database, held))
+            try:
+                output = self._patiently(lambda: output_of(self._database, held))
+            except InputError as error:
+                return "rejected its input", self._reject(held, str(error), "input")
             ready = self._patiently(lambda: tasks.complete(self._database, held, output))
-        except InputError as error:
-            return "rejected its input", self._reject(held, str(error), "input")
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # a panic in Rust code is no `Exception`

@@ -138,7 +138,7 @@ def patience(seconds: float) -> Iterator[None]:
 
 def storable(written: str) -> str:
     """Text from a user's file, without what a text column cannot hold."""
-    return re.sub(r"[\x00\ud800-\udfff]", "\ufffd", written)
+    return re.sub(r"[\x00\ud800-\udfff]", "?", written)
 
 
 def is_outage(error: BaseException) -> bool:
