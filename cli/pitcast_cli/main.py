@@ -76,6 +76,8 @@ def _explained(error: Exception) -> tuple[str, int]:
     if isinstance(error, OSError):
         advice = " If it is open in Excel, close it." * isinstance(error, PermissionError)
         return f"{error.filename or 'A file'}: {error.strerror or error}.{advice}", 1
+    if isinstance(error, UnicodeEncodeError):
+        return "An argument has bytes that are no text.", _BAD_INPUT
     if type(error).__module__.startswith("sqlalchemy"):
         return (
             f"The database cannot be used: {str(getattr(error, 'orig', error)).splitlines()[0]}",

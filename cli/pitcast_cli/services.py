@@ -117,10 +117,10 @@ def _check_workers(settings: Settings, queues: Sequence[str]) -> None:
 
 def _check_broker(settings: Settings) -> None:
     """A broker that is away may come back. One that refuses needs a person."""
-    from pitcast.service.broker import REFUSED, UNTRUSTED, Publisher
+    from pitcast.service.broker import NO_DATABASE, REFUSED, UNTRUSTED, Publisher
 
     with contextlib.closing(Publisher(settings.checked_broker_url())) as publisher:
-        if (trouble := publisher.trouble()) in (REFUSED, UNTRUSTED):
+        if (trouble := publisher.trouble()) in (REFUSED, UNTRUSTED, NO_DATABASE):
             raise click.ClickException(f"The worker cannot start: {trouble}.")
 
 

@@ -69,6 +69,7 @@ def readyz() -> dict[str, Any]:
     try:
         with patience(_READY_SECONDS):
             service().database.require_current()
+            service().database.require_writable()
             with service().database.reading() as session:
                 staff = workers.staff(session)
     except PitcastError as error:

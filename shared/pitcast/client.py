@@ -184,17 +184,15 @@ class Client:
         started = time.monotonic()
         latest = job if isinstance(job, Job) else None
 
+        deadline = math.inf if timeout_seconds is None else started + timeout_seconds
+        # Whoever has a job in hand has had an answer.
+        self._has_answered |= latest is not None
+
         def pause(seconds: float) -> None:
-            left = (
-                math.inf
-                if timeout_seconds is None
-                else started + timeout_seconds - time.monotonic()
-            )
-            if left < 0 and latest:
-                raise TimeoutError(
-                    f"Job {latest.id} is still {latest.status} after {timeout_seconds:g} s."
-                )
-            time.sleep(min(seconds, max(left, 0.01)))
+            if (left := deadline - time.monotonic()) < 0:
+                name, state = (latest.id, latest.status) if latest else (job, "out of reach")
+                raise TimeoutError(f"Job {name} is still {state} after {timeout_seconds:g} s.")
+            time.sleep(min(seconds, left + 0.01))
 
         def pause_in_outage(seconds: float) -> None:
             if on_progress and latest:
@@ -203,7 +201,14 @@ class Client:
 
         while True:
             body = io.BytesIO()
-            asked_seconds = self._call("GET", _path(job), body, pause=pause_in_outage)
+            limit = min(self._http.timeout.read or math.inf, max(deadline - time.monotonic(), 2.0))
+            asked_seconds = self._call(
+                "GET",
+                _path(job),
+                body,
+                pause=pause_in_outage,
+                timeout=httpx.Timeout(limit, connect=min(limit, 10)),
+            )
             latest = _job(self._parsed(body))
             if on_progress:
                 on_progress(latest)
@@ -324,7 +329,8 @@ class Client:
                     f"Could not reach Pitcast at {_shown(self.url)}: "
                     f"{str(cause) or type(cause).__name__}. Is it running?"
                 )
-            is_outage = self._has_answered and error.status != 429
+            # A proxy's refusal shows that the address is right.
+            is_outage = error.status != 429 and (self._has_answered or error.status is not None)
             is_patient = is_outage and time.monotonic() - started < self._outage_seconds
             if error.status not in (None, *_RETRIED) or (
                 attempt >= self._retries and not is_patient
@@ -348,7 +354,7 @@ def _retry_after_seconds(response: httpx.Response) -> float:
 
 
 def _shown(url: str) -> str:
-    return re.sub(r"://.*@", "://***@", url)
+    return re.sub(r"^(\w+://)?.*@", r"\1***@", url)
 
 
 def _refusal(response: httpx.Response) -> ServiceError:
@@ -363,7 +369,10 @@ def _refusal(response: httpx.Response) -> ServiceError:
 
 
 def _job(document: Mapping[str, Any]) -> Job:
-    return Job(**{field.name: document[field.name] for field in fields(Job)})
+    try:
+        return Job(**{field.name: document[field.name] for field in fields(Job)})
+    except (KeyError, TypeError):
+        raise ServiceError("The server does not answer as a Pitcast service does.") from None
 
 
 def _part(text: str) -> str:

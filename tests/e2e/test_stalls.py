@@ -5,7 +5,7 @@ import time
 import psutil
 import pytest
 
-from tests.support.disturbing import SETTINGS, Gate, finished
+from tests.support.disturbing import SETTINGS, Gate, finished, query
 from tests.support.servers import until
 from tests.support.services import family
 from tests.support.tallies import inline_batch
@@ -82,3 +82,22 @@ def test_a_wrong_password_is_named_everywhere_and_logged_nowhere(deployed, broke
     assert "wrong-secret" not in done.stderr + deployed.log.read_text()
     broker.client.config_set("requirepass", "")
     deployed.wait(job)
+
+
+def test_a_redis_that_takes_no_writes_is_named(deployed, broker):
+    deployed.supervised()
+    deployed.wait_for_workers()
+    broker.client.config_set("min-replicas-to-write", 1)
+    job = deployed.client.submit(inline_batch())
+    assert_all_say(deployed, job, "refuses writes")
+    broker.client.config_set("min-replicas-to-write", 0)
+    deployed.wait(job)
+
+
+def test_a_read_only_database_is_an_outage(deployed):
+    name = deployed.database_url.rpartition("/")[2]
+    query(deployed, f"ALTER DATABASE {name} SET default_transaction_read_only = on")
+    others = "FROM pg_stat_activity WHERE datname = current_database() AND pid != pg_backend_pid()"
+    query(deployed, f"SELECT pg_terminate_backend(pid) {others}")
+    assert deployed.http.post("/api/v1/batches", json=inline_batch()).status_code == 503
+    assert "read-only" in deployed.http.get("/readyz").json()["detail"]

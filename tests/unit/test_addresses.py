@@ -74,3 +74,16 @@ def test_an_outage_is_waited_out_unless_retries_are_lowered(monkeypatch, options
     except ServiceError:
         pauses.append("gave up")
     assert len(pauses) == (30 if outlasts else 2)
+
+
+def test_no_spelling_of_tls_goes_unverified(caplog):
+    assert "ssl_cert_reqs=required" in Settings(broker_url="REDISS://h/0").checked_broker_url()
+    assert not caplog.records
+    with pytest.raises(InputError):
+        Settings(broker_url="rediss://h/0#x").checked_broker_url()
+
+
+def test_a_wait_ends_at_its_time_limit_in_an_outage(monkeypatch):
+    client, _ = client_of(iter(lambda: httpx.Response(502), None), monkeypatch)
+    with pytest.raises(TimeoutError, match="still out of reach"):
+        client.wait("a", timeout_seconds=0.05)

@@ -46,8 +46,10 @@ class Watchdog:
             self._was_stalled = workers.last_trouble(self._database, self._worker) == _STALLED
 
     def stop(self) -> None:
+        """Celery gives up on some of the broker's refusals. The cause outlives the process."""
+        trouble = self._publisher.trouble()
         with suppress(*UNAVAILABLE):
-            workers.check_in(self._database, self._worker, ())
+            workers.check_in(self._database, self._worker, self._queues if trouble else (), trouble)
 
     @contextmanager
     def working(self) -> Iterator[None]:
@@ -88,5 +90,4 @@ class Watchdog:
             return
         self._idle_seconds += step_seconds
         if self._idle_seconds > _NUDGE_SECONDS and not self._publisher.publish([waiting]):
-            self._idle_seconds = 0.0
             self._broker_trouble = self._publisher.trouble()

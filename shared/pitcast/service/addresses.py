@@ -28,7 +28,7 @@ def broker_url(written: str, ca_file: str = "") -> str:
             "cannot publish again, so give one redis:// address, such as a proxy's or the master's."
         )
     checked = [_checked(each) for each in written.split(";")]
-    if ca_file and not written.startswith("rediss://"):
+    if ca_file and not checked[0].startswith("rediss://"):
         raise InputError("PITCAST_BROKER_CA_FILE is set, so PITCAST_BROKER_URL must be rediss://.")
     if ca_file and not Path(ca_file).is_file():
         raise InputError(f"PITCAST_BROKER_CA_FILE: there is no file {ca_file}.")
@@ -43,17 +43,25 @@ def _checked(url: str) -> str:
         parts = urlsplit(url)
         scheme = parts.scheme.partition("+")[0]
         is_valid = scheme in TRANSPORT_ALIASES and "://" in url and parts.port != 0
-        is_valid &= "@" not in parts.path + parts.query + parts.fragment
+        is_valid &= "@" not in parts.path + parts.query and "#" not in url
         if parts.scheme in ("redis", "rediss"):
             is_valid &= bool(re.fullmatch(r"/?\d*", parts.path))
-        Connection(url)
-    except (ValueError, TypeError, KeyError):
+    except ValueError:
         is_valid = False
     if not is_valid:
         raise InputError(
             "PITCAST_BROKER_URL is not a URL such as redis://:password@host:6379/0. "
             + ESCAPE_ADVICE
         )
+    url = parts.scheme + url[len(parts.scheme) :]
+    try:
+        # Without TLS, of whose defaults kombu would warn.
+        Connection(url.replace("rediss:", "redis:", 1))
+    except (ValueError, TypeError, KeyError):
+        names = ", ".join(dict(parse_qsl(parts.query)))
+        raise InputError(
+            f"PITCAST_BROKER_URL has an option that is not known, or a bad value, among: {names}."
+        ) from None
     return url
 
 

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Iterable
+from typing import Any
 
 from celery import Celery
 from kombu.entity import Queue
@@ -16,6 +17,7 @@ UNTRUSTED = (
     "the broker's certificate is not trusted, or is for another name (PITCAST_BROKER_CA_FILE names "
     "a private authority)"
 )
+NO_DATABASE = "the broker has no database with the number in PITCAST_BROKER_URL"
 _SQLITE_POLL_SECONDS = 0.04
 _log = logging.getLogger("pitcast.broker")
 
@@ -66,6 +68,7 @@ def celery_app(broker_url: str, *, consumer: bool) -> Celery:
 class Publisher:
     def __init__(self, broker_url: str) -> None:
         self._app = celery_app(broker_url, consumer=False)
+        self._is_redis = broker_url.startswith("redis")
         self._is_sqlite = broker_url.startswith("sqla+sqlite")
 
     def declare_queues(self) -> None:
@@ -90,7 +93,11 @@ class Publisher:
         try:
             with self._app.connection_for_write() as connection:
                 connection.ensure_connection(max_retries=0)
-                connection.default_channel.queue_declare(QUEUES[0])
+                channel: Any = connection.default_channel
+                channel.queue_declare(QUEUES[0])
+                if self._is_redis:
+                    # A replica, or a Redis that is full or paused, still answers reads.
+                    channel.client.set("pitcast.probe", 1, ex=10)
         except Exception as error:
             return _explained(error)
         return None
@@ -107,6 +114,12 @@ class Publisher:
 def _explained(error: BaseException) -> str:
     """In words of Pitcast's own, since the error's may hold the address."""
     said = f"{type(error.__cause__).__name__} {error}".lower()
-    if re.search("auth|password|noperm|access.refused", said):
-        return REFUSED
-    return UNTRUSTED if "certificate" in said else "the broker cannot be reached"
+    causes = {
+        "auth|password|noperm|access.refused": REFUSED,
+        "certificate": UNTRUSTED,
+        "db index": NO_DATABASE,
+        "read.?only|replica|misconf": "the broker refuses writes, as a replica does",
+        "maxmemory|oom ": "the broker is out of memory",
+    }
+    found = (words for pattern, words in causes.items() if re.search(pattern, said))
+    return next(found, "the broker cannot be reached, or does not answer")

@@ -118,6 +118,12 @@ class Database:
         with closing(self.engine.raw_connection()) as pooled, suppress(sqlite3.OperationalError):
             yield pooled.driver_connection
 
+    def require_writable(self) -> None:
+        if self.engine.dialect.name == "postgresql":
+            with self.engine.connect() as connection:
+                if connection.scalar(text("SHOW transaction_read_only")) == "on":
+                    raise PitcastError("The database is read-only, as a standby is.")
+
     def require_current(self) -> None:
         if (found := self.revision()) != SCHEMA_REVISION:
             raise PitcastError(
@@ -145,7 +151,9 @@ def is_outage(error: BaseException) -> bool:
     """Whether the server is away, and did not refuse the statement itself."""
     state = getattr(getattr(error, "orig", None), "sqlstate", None) or "08"
     is_local = isinstance(getattr(error, "orig", None), sqlite3.Error)
-    return isinstance(error, UNAVAILABLE) and not is_local and state.startswith(("08", "57P"))
+    return (
+        isinstance(error, UNAVAILABLE) and not is_local and state.startswith(("08", "57P", "25006"))
+    )
 
 
 def is_untranslatable(error: BaseException) -> bool:
@@ -176,7 +184,7 @@ def _engine(written: str, lease_seconds: float) -> Engine:
     try:
         url = make_url(written)
         # After a bare @ in the password, its rest would be taken for the host, and be logged.
-        if url.password is not None and re.search(r"://[^/:]*:[^@]*@.*@[^@]*/", written):
+        if url.password is not None and re.search(r"://[^/:]*:[^@]*@[^=]*@", written):
             raise ValueError
         if "@" in (url.host or ""):
             raise ValueError

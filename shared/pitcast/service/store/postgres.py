@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 
 import psycopg
 from sqlalchemy import URL, Engine, create_engine, event
+from sqlalchemy.engine import ExceptionContext
+from sqlalchemy.exc import OperationalError
 
 _T = TypeVar("_T")
 _CONNECT_SECONDS = 4
@@ -49,7 +51,15 @@ def engine_for(url: URL, patience_seconds: Callable[[], float]) -> Engine:
 
     engine.dialect.do_ping = quick_ping  # type: ignore[method-assign]
     event.listen(engine, "do_connect", _OneProbe(Connection.connect))
+    event.listen(engine, "handle_error", _leave_a_standby)
     return engine
+
+
+def _leave_a_standby(context: ExceptionContext) -> None:
+    """After a failover, the next connection may reach the new primary."""
+    if isinstance(error := context.original_exception, psycopg.errors.ReadOnlySqlTransaction):
+        context.is_disconnect = True
+        raise OperationalError(None, None, error)
 
 
 def _until_silent(steps: Generator[Any, Any, _T], seconds: float) -> Generator[Any, Any, _T]:
