@@ -15,9 +15,9 @@ from pitcast.service.store.database import Database
 from pitcast_cli.embedded import database_url, embedded_service
 from tests.support.disturbing import Gate
 from tests.support.servers import until
-from tests.support.services import PITCAST, clean_environment, kill
+from tests.support.services import PITCAST, clean_environment, kill, pitcast
 from tests.support.tallies import batch_with, inline_batch
-from tests.support.warm import WarmService, pitcast
+from tests.support.warm import WarmService
 
 
 @pytest.mark.skipif(os.name != "posix", reason="Windows has no such signals")
