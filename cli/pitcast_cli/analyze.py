@@ -70,7 +70,6 @@ def analyze(
     Takes a manifest, or tally files with the flags below. It runs in this process. With --service
     and no value, it goes through a gateway, a queue and workers that are started for this one job.
     """
-    scratch.sweep()
     document, folder = batch(**given)
     target = output.Target(out, excel_csv)
     if server is None and not embedded and not workers:

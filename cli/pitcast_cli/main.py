@@ -12,6 +12,7 @@ import click
 import pitcast
 from pitcast.errors import InputError, PitcastError
 from pitcast.report.plain_text import printable
+from pitcast.service import scratch
 from pitcast.service.addresses import without_secrets
 from pitcast_cli import analyze, files, keys, remote, services
 
@@ -45,6 +46,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     try:
+        scratch.sweep()
         cli(prog_name="pitcast")
     except Exception as error:
         if os.environ.get("PITCAST_LOG_LEVEL", "").upper() == "DEBUG":

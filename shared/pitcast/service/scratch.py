@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock
-
 _PREFIX = "pitcast-scratch-"
 _LOCK, _CONTENTS = "lock", "files"
 
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
+    from filelock import FileLock
+
     sweep()
     with (
         tempfile.TemporaryDirectory(prefix=_PREFIX, ignore_cleanup_errors=True) as folder,
@@ -27,6 +27,9 @@ def scratch_folder() -> Iterator[Path]:
 
 def sweep() -> None:
     for folder in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*"):
+        # Not before there is one: every command sweeps, and the import takes time.
+        from filelock import FileLock
+
         # Another user's folder is closed to this one, and one without contents is not locked yet.
         with suppress(OSError):
             if _is_own(folder) and (folder / _CONTENTS).is_dir():
