@@ -39,6 +39,7 @@ _KEYS = {
     ),
     "piping": ('# training = "past-findings.csv"    # otherwise the published table',),
     "sections": (),
+    "field": ('# depth_tolerance = "3%"    # of the depths measured in the ditch',),
 }
 _LISTED = {"tally": "[[inspections]]", "sections": "[[sections]]", "part": ""}
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
@@ -67,7 +68,7 @@ def draft(paths: Sequence[Path], folder: Path) -> str:
             continue
         parts = [(file, part) for file, part in tables if owners[id(part)] is table]
         section = list(_section(path, table, folder, parts))
-        # A batch has room for one thickness table and one register.
+        # A batch has room for one table of each other kind.
         lines += [
             "",
             *(f"# {line}" if table["kind"] in seen - set(_LISTED) else line for line in section),

@@ -29,7 +29,7 @@ def _pairs(
 @click.option("--csv", "as_csv", is_flag=True, help="Print the normalised rows alone.")
 @click.option(
     "--kind",
-    type=click.Choice(["tally", "thickness", "piping", "sections"]),
+    type=click.Choice(["tally", "thickness", "piping", "sections", "field"]),
     default="tally",
     show_default=True,
 )

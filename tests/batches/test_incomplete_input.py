@@ -31,7 +31,7 @@ def test_an_analysis_that_lacks_a_key_is_skipped_by_name_and_the_others_run(lack
     assert summary["status"] == "succeeded"
     reasons = summary["skipped"]
     assert {name for name, why in reasons.items() if f"pipeline.{lacking}" in why} == skipped
-    assert set(reasons) == skipped | {"thickness", "piping"}
+    assert set(reasons) == skipped | {"field", "thickness", "piping"}
 
 
 def test_only_the_chosen_analyses_run_with_those_they_stand_on():

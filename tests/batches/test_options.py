@@ -156,10 +156,7 @@ def test_a_gap_of_four_walls_interacts_by_one_rule(rule, clusters):
 
 @shows("rule")
 def test_the_rule_wins_over_the_service():
-    assert (plan().due_days(), plan(**LIQUID).due_days()) == (
-        plan().interval_years * 365.25 // 1,
-        180,
-    )
+    assert (plan().due_days(), plan(**LIQUID).due_days()) == (int(0.2 / 0.029 * 365.25), 180)
 
 
 @shows("add_tolerance")
@@ -204,9 +201,10 @@ def test_a_custom_threshold_dates_a_defect(row, option, days, otherwise):
 
 @shows("planning_years")
 def test_a_longer_plan_digs_what_grows_to_a_limit_in_it():
-    years = plan().feature(3)["depth_80_years"]
-    assert plan(planning_years=years - 0.1).due_days(3) is None
-    assert plan(planning_years=years + 0.1).due_days(3) == pytest.approx(years * 365.25, abs=1)
+    years = plan(confidence=0.9).feature(3)["depth_80_years"]
+    shorter, longer = (plan(confidence=0.9, planning_years=years + more) for more in (-0.1, 0.1))
+    assert shorter.due_days(3) is None
+    assert longer.due_days(3) == pytest.approx(years * 365.25, abs=1)
 
 
 @shows("max_interval_years")
@@ -223,9 +221,36 @@ def test_defects_within_the_gap_share_a_dig():
 
 @shows("capacity_bias", "capacity_cov")
 def test_a_stronger_or_surer_capacity_lowers_the_chance_of_a_burst():
-    usual = of_row("integrity", "burst_probability_now")
-    assert of_row("integrity", "burst_probability_now", capacity_bias=1.3) < usual / 2
-    assert of_row("integrity", "burst_probability_now", capacity_cov=0.03) < usual / 2
+    def chance(**capacity):
+        return of_row("integrity", "burst_probability_in_2_years", **capacity)
+
+    assert chance(capacity_bias=1.3) < chance(capacity_bias=1) / 2
+    assert chance(capacity_cov=0.03) < chance(capacity_cov=0.1)
+
+
+@shows("confidence")
+def test_more_confidence_gives_an_earlier_date():
+    years = [plan(confidence=each).feature(3)["depth_80_years"] for each in (0.99, 0.8, 0.5)]
+    assert years[0] < years[1] < years[2]
+
+
+@shows("length_growth_mm_per_year")
+def test_a_defect_that_lengthens_reaches_its_limit_sooner():
+    still, growing = (plan(length_growth_mm_per_year=mm, interaction="none") for mm in (0, 8))
+    row = growing.feature(4)
+    years = row["erf_1_years"]
+    depth_pct = row["depth_planning_pct"] + 10 * row["growth_planning_mm_per_year"] * years
+    assert burst_mpa(depth_pct, 120 + 8 * years) == pytest.approx(8 / 0.72, rel=1e-3)
+    assert years < 0.8 * still.feature(4)["erf_1_years"]
+
+
+@shows("leak_target", "burst_target")
+def test_a_kilometre_is_held_against_each_target():
+    def above(leak_target, burst_target):
+        found = plan(leak_target=leak_target, burst_target=burst_target)
+        return found.plan["failure_probability"]["km_above_target"]
+
+    assert (above(1, 1), above(1e-9, 1), above(1, 1e-9)) == ([], [0], [0])
 
 
 @shows("units")

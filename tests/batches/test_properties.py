@@ -11,7 +11,7 @@ import pitcast
 from pitcast.catalog import GRAPH
 from pitcast.manifest.batch import gathered
 from pitcast.result import attempt
-from tests.support.lines import JOINT_M, Judged, batch, burst_mpa, dent, judge, loss
+from tests.support.lines import AS_SHIPPED, JOINT_M, Judged, batch, burst_mpa, dent, loss
 
 SEEDS = range(8)
 JOINTS = 40
@@ -50,6 +50,10 @@ def random_line(seed):
             if "depth_pct" in row
         ]
     return rows, keys
+
+
+def judge(rows, options=None, **keys):
+    return Judged(pitcast.analyze(batch(rows, AS_SHIPPED | (options or {}), **keys)))
 
 
 @cache
@@ -114,12 +118,13 @@ def test_a_higher_pressure_improves_nothing(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_thinner_wall_under_the_same_metal_loss_improves_nothing(seed):
-    rows, keys = random_line(seed)
+    (rows, keys), fixed = random_line(seed), {"length_growth_mm_per_year": 0}
+    found = judge(rows, fixed, **keys)
     for row in (*rows, *keys.get("earlier", ())):
         if "depth_pct" in row:
             row["depth_pct"] /= 0.92
-    worse, found = judge(rows, wall_mm=9.2, **keys), as_it_is(seed)
-    # Six walls are then a shorter gap, which can part a cluster.
+    worse = judge(rows, fixed, wall_mm=9.2, **keys)
+    # Six walls are then a shorter gap, which can part a cluster: today's, or one yet to form.
     before, after = (
         each.tables["features"].select("source_row", pl.len().over("cluster") * ~ALONE)
         for each in (found, worse)
@@ -152,7 +157,7 @@ def assert_same(other, found, **keys):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_row_order_and_shards_change_nothing(seed):
     rows, keys = random_line(seed)
-    manifest = batch(rows, **keys)
+    manifest = batch(rows, AS_SHIPPED, **keys)
     for run in manifest["inspections"]:
         np.random.default_rng(seed).shuffle(run["rows"])
     result, errors = attempt(gathered(GRAPH.form, manifest, "."), shard_rows=17)
@@ -163,7 +168,7 @@ def test_row_order_and_shards_change_nothing(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_direction_of_the_runs_changes_nothing(seed):
     rows, keys = random_line(seed)
-    manifest = batch(rows, **keys)
+    manifest = batch(rows, AS_SHIPPED, **keys)
     end_m = max(row["distance [m]"] for row in manifest["inspections"][0]["rows"])
     for row in (row for run in manifest["inspections"] for row in run["rows"]):
         row["distance [m]"] = end_m - row["distance [m]"] - (row["length [mm]"] or 0) / 1e3
@@ -180,7 +185,7 @@ def test_units_change_nothing(seed):
         "maop": f"{float(keys['maop'].split()[0]) / PSI_MPA} psi",
         "outside_diameter": f"{610 / INCH_MM} in",
     }
-    manifest = copy.deepcopy(batch(rows, {"units": "us"}, **keys | us))
+    manifest = copy.deepcopy(batch(rows, AS_SHIPPED | {"units": "us"}, **keys | us))
     for row in (row for run in manifest["inspections"] for row in run["rows"]):
         for metric, unit, size in (("[m]", "[ft]", FOOT_M), ("[mm]", "[in]", INCH_MM)):
             for name in [name for name in row if name.endswith(metric)]:

@@ -63,18 +63,18 @@ def test_nearly_all_welds_are_paired_in_each_step(line):
     assert counts["len"].min() >= 1595
 
 
-def test_the_backtest_beats_pit_to_pit(line):
+def test_the_backtest_beats_pit_to_pit_and_no_growth(line):
     table = line.tables["backtest"]
     observed = table["observed_depth_pct"]
     ours, plain = (
         (table[name] - observed).abs().mean() for name in ("forecast_p50_pct", "pit_to_pit_pct")
     )
     assert table.height >= 500
-    assert ours <= 0.7 * plain
+    assert ours < 0.85 * min(plain, (table["earlier_depth_pct"] - observed).abs().mean())
     assert (
-        0.75
+        0.72
         <= observed.is_between(table["forecast_p10_pct"], table["forecast_p90_pct"]).mean()
-        <= 0.95
+        <= 0.9
     )
     reported = line.summary["analyses"]["growth"]["backtest"]["all"]["pitcast"]
     assert reported["mean_absolute_error_pct"] == pytest.approx(ours, abs=1e-3)
@@ -116,7 +116,30 @@ def test_the_result_says_when_tool_bias_exceeds_growth(line, data):
     warnings = biased.summary["warnings"]
     assert any("bias between the tools exceeds the growth" in warning for warning in warnings)
     assert not line.summary["analyses"]["growth"]["bias_exceeds_growth"]
-    assert biased.tables["features"]["growth_p10_mm_per_year"].min() > 0
+    assert biased.tables["features"]["growth_planning_mm_per_year"].min() > 0
+    table = biased.tables["backtest"]
+    ours, still = (
+        (table[name] - table["observed_depth_pct"]).abs().mean()
+        for name in ("forecast_p50_pct", "earlier_depth_pct")
+    )
+    assert ours <= 1.1 * still
+
+
+def test_few_failures_are_expected_where_the_next_run_found_nothing_near_one(data):
+    manifest = read_manifest(data / "four-runs" / "line.toml")
+    del manifest["inspections"][-1]
+    manifest["options"] = {"analyses": ["integrity"]}
+    risk = pitcast.analyze(manifest, folder=data / "four-runs").tables["failure_line"]
+    assert risk.filter(years=2)["expected_new_failures"].item() <= 0.5
+
+
+def test_a_line_in_service_has_not_failed_already(line):
+    assert line.tables["failure_line"]["failure_probability"][0] == 0
+
+
+def test_no_hole_is_dated_before_the_run_that_found_wall(features):
+    assert features["through_hole_earliest_year"].min() > 2022.14
+    assert features["through_hole_year"].count() == 2624
 
 
 def test_no_cluster_recounts_a_box_as_weaker_than_the_vendor_found_it(line, features):

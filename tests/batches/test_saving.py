@@ -125,7 +125,7 @@ def test_an_interrupt_while_files_are_swapped_leaves_the_old_ones(out, later, mo
 
 
 def test_a_failure_while_writing_leaves_the_old_files(out, later, monkeypatch):
-    def half_written(_):
+    def half_written(_, **__):
         yield b"source_row,"
         raise OSError(errno.ENOSPC, "No space left on device")
 

@@ -33,6 +33,7 @@ _HEADERS = {
     "tolerance_pct": "depth tolerance [%]",
     "elevation_m": "elevation [m]",
 }
+AS_SHIPPED = {"confidence": None, "length_growth_mm_per_year": None}
 
 
 def burst_mpa(depth_pct, length_mm, wall_mm=WALL_MM, smys_mpa=SMYS_MPA):
@@ -75,7 +76,9 @@ def batch(rows, options=None, *, earlier=None, sections=None, run=None, wall_mm=
         for day, each in runs.items()
     ]
     inspections[0] |= run or {}
-    options = {"analyses": ["growth", "integrity"]} | (options or {})
+    # Without allowances for error, so that dates can be worked out by hand.
+    plain = {"confidence": 0.5, "length_growth_mm_per_year": 0}
+    options = {"analyses": ["growth", "integrity"]} | plain | (options or {})
     return {
         "pipeline": {key: value for key, value in (PIPELINE | line).items() if value is not None},
         "inspections": inspections,

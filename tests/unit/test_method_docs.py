@@ -10,7 +10,7 @@ import pytest
 
 import pitcast.methods
 
-INTERNAL = {"arrays", "cluster_strength", "criteria", "strength"}
+INTERNAL = {"arrays", "cluster_strength", "criteria", "defect_risk", "growth_model", "strength"}
 MODULES = [
     importlib.import_module(f"pitcast.methods.{found.name}")
     for found in pkgutil.iter_modules(pitcast.methods.__path__)

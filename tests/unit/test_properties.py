@@ -203,7 +203,7 @@ def test_every_method_takes_the_edge_cases(case):
     estimate = estimate_growth(**runs, depth_pct=depth_pct, sigma_pct=7.8, distance_m=place_m)
     rates = estimate.interval_pct_per_year
     assert (
-        (rates.p10 > 0)
+        (rates.p10 >= 0)
         & (rates.p10 <= estimate.mean_pct_per_year)
         & (estimate.mean_pct_per_year <= rates.p90)
     ).all()

@@ -25,7 +25,7 @@ blueprint = Routes("previews", __name__, description="Check a file before submit
 
 _MOST_MB = 64
 _MOST_SECONDS = 90
-_KINDS = ("tally", "thickness", "piping", "sections", "part")
+_KINDS = ("tally", "thickness", "piping", "sections", "part", "field")
 _READ_KEYS = (
     "sheet",
     "header_row",
@@ -47,8 +47,8 @@ _FORM = {
         "options": {
             "type": "string",
             "description": (
-                "JSON with `kind` (tally, part, thickness, piping or sections), `wall_thickness`, "
-                "and an inspection's `date` and keys on reading"
+                "JSON with `kind` (tally, part, thickness, piping, sections or field), "
+                "`wall_thickness`, and an inspection's `date` and keys on reading"
             ),
             "example": '{"kind": "tally", "units": {"depth": "%"}}',
         },

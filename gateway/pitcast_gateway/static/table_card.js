@@ -3,7 +3,7 @@ import { api, clock, el, say } from "./common.js";
 import { offer } from "./found.js";
 
 const PREVIEW_BYTES = 3e6;
-const KINDS = { tally: "Inspection tally", part: "Joints, markers or another list", thickness: "Thickness readings", piping: "Piping register", sections: "Sections of the line" };
+const KINDS = { tally: "Inspection tally", part: "Joints, markers or another list", thickness: "Thickness readings", piping: "Piping register", sections: "Sections of the line", field: "Records of digs" };
 const EVENT_KINDS = ["corrosion", "weld", "manufacturing", "dent", "repair", "other"];
 const KEYS = {
   tally: [["date", "Date of the run", "", "date"], ["depth_tolerance", "Depth tolerance", "e.g. 10% or 0.5 mm"], ["name", "Name", "its date"]],
@@ -11,6 +11,7 @@ const KEYS = {
   part: [],
   piping: [],
   sections: [],
+  field: [["depth_tolerance", "Depth tolerance", "e.g. 3% or 0.3 mm"]],
 };
 
 export async function preview(file, options) {

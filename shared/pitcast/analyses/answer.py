@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pitcast.analyses.burst import Burst
+from pitcast.analyses.field import Verified
 from pitcast.analyses.growth import Growth, GrowthOptions
 from pitcast.analyses.growth.options import BASES
 from pitcast.analyses.growth.results import Untested
 from pitcast.analyses.ingest import Ingest
 from pitcast.analyses.integrity import Integrity, IntegrityOptions
+from pitcast.analyses.integrity.results import Decided
 from pitcast.analyses.pipe import BurstOptions
 from pitcast.analyses.thickness import Points
 from pitcast.analyses.verdict import Verdict, doubts_of, verdict_of
@@ -24,6 +26,7 @@ from pitcast.text import counted, listed
 # Above this, the chance of at least one failure no longer tells two plans apart.
 SATURATED = 0.9
 _NAMED_EXEMPT = 5
+_WORTH_SAYING = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +53,11 @@ class Answer:
 
 def answer(result: JobResult) -> Answer:
     show, summary = display(result), result.summary
-    findings = [*_line_findings(result, show), *_trust(result.get(Growth))]
+    findings = [
+        *_line_findings(result, show),
+        *_trust(result.get(Growth)),
+        *_hindsight(result.get(Integrity)),
+    ]
     doubts = doubts_of(result) if result.get(Integrity) else []
     if doubts:
         said = "; ".join(doubts)
@@ -89,8 +96,10 @@ def _line_findings(result: JobResult, show: Display) -> Iterator[Finding]:
         )
     if plan and single and (more := plan.erf_above_1 - single.erf_above_1):
         options = result.manifest[IntegrityOptions]
-        if options.add_tolerance or options.use_vendor_effective_area or more < 0:
-            found += f" With the options and clusters, it is above 1 for {plan.erf_above_1:,}."
+        is_dug = result.get(Verified) is not None
+        if options.add_tolerance or options.use_vendor_effective_area or more < 0 or is_dug:
+            causes = "options, field records" if is_dug else "options"
+            found += f" With the {causes} and clusters, it is above 1 for {plan.erf_above_1:,}."
         else:
             found += f" For another {more:,} it is above 1 as part of a cluster."
     if last.unassessed and not plan:
@@ -115,7 +124,7 @@ def _line_findings(result: JobResult, show: Display) -> Iterator[Finding]:
             "Inspect again",
             f"By {again.date}, {again.years:.1f} years after the last run: {again.reason}.",
         )
-        yield _risk(plan)
+        yield _risk(plan, result.manifest[IntegrityOptions])
 
 
 def _pipe(plan: Integrity, show: Display) -> Iterator[Finding]:
@@ -197,7 +206,7 @@ def _exempt(plan: Integrity, show: Display) -> Iterator[Finding]:
     )
 
 
-def _risk(plan: Integrity) -> Finding:
+def _risk(plan: Integrity, options: IntegrityOptions) -> Finding:
     risk = plan.failure_probability
     within = f"within {counted(risk.by_years, 'year')}"
     if risk.with_digs > SATURATED:
@@ -207,11 +216,31 @@ def _risk(plan: Integrity) -> Finding:
         first, second = percent(risk.without_digs), percent(risk.with_digs)
         said = f"the chance of a new leak or burst {within} is {first}"
     digs = f" without the digs, and {second} with them" if plan.digs else ""
-    return Finding(
-        "Risk",
-        f"At the MAOP and on cautious assumptions, {said}{digs}. Use this to compare plans, not as "
-        "a failure rate.",
-    )
+    said = f"At the MAOP, {said}{digs}."
+    if risk.today >= _WORTH_SAYING:
+        said += f" At the MAOP today, the chance of a burst is {percent(risk.today)}."
+    if above := risk.km_above_target:
+        said += (
+            f" From year {risk.first_year_above_target}, {counted(len(above), 'kilometre')} "
+            f"(km {listed(above)}) {'is' if len(above) == 1 else 'are'} beyond the target of "
+            f"{options.leak_target:g} leaks or {options.burst_target:g} bursts a year"
+            f"{', even with the digs' * bool(plan.digs)}."
+        )
+    return Finding("Risk", said)
+
+
+def _hindsight(plan: Integrity | None) -> Iterator[Finding]:
+    if plan and isinstance(test := plan.backtest, Decided) and test.critical:
+        depth, erf, count = (test.rankings[name].found for name in ("depth", "erf", "count"))
+        said = (
+            f"The plan from then would have dug {counted(test.dug, 'joint')}, and {test.found:,} "
+            f"of these. As many digs would have found {depth:,} by depth, {erf:,} by ERF and "
+            f"{count:,} by count."
+            if test.dug
+            else "The plan from then would have dug none."
+        )
+        turned = f"{counted(test.critical, 'joint')} turned critical since {test.inspection}."
+        yield Finding("Hindsight", f"{turned} {said}")
 
 
 def _trust(growth: Growth | None) -> Iterator[Finding]:
@@ -248,7 +277,7 @@ def _assumptions(result: JobResult, show: Display) -> Iterator[str]:
     depths = (
         "reported depths plus the tool's tolerance"
         if options.add_tolerance
-        else "depths as reported, though a defect may be deeper (add_tolerance allows for that)"
+        else "today's criteria on depths as reported (add_tolerance adds the tool's tolerance)"
     )
     yield (
         f"Responses follow {' and '.join(plan.rules)}, with {depths}. They are a screening aid, "
@@ -269,18 +298,28 @@ def _assumptions(result: JobResult, show: Display) -> Iterator[str]:
         yield "The safe pressure and the digs are the tally's. Thickness points do not set them."
     yield f"A distance is the {manifest.inspections[-1].box_reference} of its box."
     yield from _assumed_facts(result)
-    if result.get(Growth):
-        basis = BASES[manifest[GrowthOptions].growth_basis]
-        yield f"Due dates use {basis}, with the length held fixed."
+    if (growth := manifest[GrowthOptions]).growth_basis == "cautious":
+        yield (
+            "Dates for growth allow for the errors of depth and rate at "
+            f"{100 * growth.confidence:g}% confidence"
+            + (", and for defects that lengthen and join." if result.get(Growth) else ".")
+        )
+    elif result.get(Growth):
+        yield f"Due dates use {BASES[growth.growth_basis]}, with no allowance for sizing error."
     yield (
         "The plan has the defects that a rule dates before the next inspection, and those that "
         f"grow to a limit within {plan.reinspection.planning_years:g} years. Those within "
         f"{show(options.dig_gap_m, 'm')} share a dig."
     )
+    model = "as in 59 full-scale tests"
+    if capacity := options.capacity:
+        model = f"to scatter by {capacity[1]:.0%} about {capacity[0]:.0%} of the method's figure"
+    line = manifest.pipeline
+    held = show(line.operating_mpa, "mpa") if line.operating_mpa else "its MAOP"
+    tested = f", and {show(line.test_mpa, 'mpa')} on {line.tested}" if line.test_mpa else ""
     yield (
-        f"Failure probabilities take true burst pressure to scatter by {options.capacity_cov:.0%} "
-        f"about {options.capacity_bias:.0%} of the method's figure. With minimum steel strengths "
-        "they are cautious."
+        f"Failure probabilities take true burst pressure {model}, and the line to have held {held} "
+        f"at the inspection{tested}. They leave out defects that the tool did not report."
     )
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 import polars as pl
 
-from pitcast.analyses.growth import RATES, with_planning_rates
+from pitcast.analyses.growth import RATES, GrowthOptions, with_planning_rates
 from pitcast.analyses.ingest import LOSS, Line
 from pitcast.analyses.line import (
     IS_REPAIRED,
@@ -115,11 +115,12 @@ def degrade(
     inspections: Sequence[Inspection],
     horizon: Horizon,
     burst: BurstOptions,
+    growth: GrowthOptions,
     options: EntropyOptions,
     warn: Warn,
 ) -> tuple[Annotated[Frame, DEGRADED], Annotated[Frame, _SUMS], ShardEntropy]:
     years = forecast_years(horizon)
-    rows = with_planning_rates(rows, rates, pipeline, inspections, warn).with_columns(
+    rows = with_planning_rates(rows, rates, pipeline, inspections, growth, warn).with_columns(
         repaired=IS_REPAIRED
     )
     tables, sums = [], []

@@ -14,6 +14,7 @@ from pitcast.units import decimal_year
 
 USUAL_TOLERANCE_PCT = 10.0
 Z_90 = 1.2816
+KNOWN_DEPTH_PCT = pl.coalesce("field_depth_pct", "corrected_pct", "depth_pct")
 IS_CORROSION = pl.col("kind") == "corrosion"
 IS_REPAIRED = pl.col("repair").eq_missing("repaired")
 # A mill anomaly within the wall has no surface to corrode.
@@ -21,7 +22,8 @@ IS_BURIED = ~IS_CORROSION & pl.col("surface").eq_missing("mid_wall")
 IS_ARRESTED = pl.col("arrested")
 _SURFACE, _KIND = pl.col("surface"), pl.col("repair_kind")
 # A wrap or a plain sleeve carries the load. It neither stops internal corrosion nor holds a leak.
-_MAY_LEAK = _KIND.ne_missing("welded_sleeve") & (
+HOLDS_A_LEAK = _KIND.is_in(["welded_sleeve", "cut_out"]).fill_null(False)
+_MAY_LEAK = ~HOLDS_A_LEAK & (
     _SURFACE.eq_missing("internal")
     | (_KIND.eq_missing("wrap") & (_SURFACE.is_null() | (pl.col("depth_pct") >= 100)))
 )

@@ -12,6 +12,7 @@ NAMES = (
     "burst",
     "entropy",
     "integrity",
+    "field",
     "thickness",
     "piping",
 )

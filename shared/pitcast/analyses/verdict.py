@@ -3,6 +3,7 @@
 from typing import Literal
 
 from pitcast.analyses.burst import Burst
+from pitcast.analyses.field import Verified
 from pitcast.analyses.growth import Growth
 from pitcast.analyses.ingest import Ingest
 from pitcast.analyses.integrity import Integrity
@@ -77,6 +78,8 @@ def doubts_of(result: JobResult) -> list[str]:
             f"the vendor's figures fail defects that Pitcast's pass ({single.vendor.disputed}; if "
             'they are for a higher pressure, ignore them, as in columns = { vendor_erf = "none" })'
         )
+    if dug := result.get(Verified):
+        doubts += dug.doubts
     if points := result.get(Points):
         aside = result[Ingest].other_files["thickness"].set_aside
         if unread := [row["source_row"] for row in aside if row["severity"] == "unassessed"]:

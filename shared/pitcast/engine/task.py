@@ -174,7 +174,7 @@ class _Loader:
             if each.what is Section:
                 sources += self.load(each)
             elif isinstance(each.what, type) and issubclass(each.what, Source) and not each.many:
-                sources.append(self.load(each))
+                sources += filter(None, [self.load(each)])
         return {name: self.store.file(name) for source in sources for name in source.file_names()}
 
     def _feature_parts(self) -> list[tuple[Read, Any]]:

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -134,8 +135,10 @@ def _with_strengths(line: Pipeline) -> Pipeline:
 
 def _contradictions(manifest: Manifest) -> Iterator[tuple[str, str]]:
     line, runs = manifest.pipeline, manifest.inspections
-    if not (runs or any(manifest.own_inputs.values())):
-        *most, last = "inspections", *manifest.own_inputs
+    # Records of digs say nothing without the inspections that they are of.
+    alone = {name: source for name, source in manifest.own_inputs.items() if name != "field"}
+    if not (runs or any(alone.values())):
+        *most, last = "inspections", *alone
         yield "manifest", f"needs at least one of {', '.join(most)} and {last}."
     named = {f"inspections.{n}": run for n, run in enumerate(runs)}
     parts = {f"sections.{n}": section for n, section in enumerate(manifest.sections)}
@@ -158,6 +161,10 @@ def _contradictions(manifest: Manifest) -> Iterator[tuple[str, str]]:
         yield "pipeline.density", "is for liquids."
     if line.reference_elevation_m is not None and not line.density_kg_per_m3:
         yield "pipeline.reference_elevation", "has no effect without the density."
+    if (line.test_mpa is None) != (line.tested is None):
+        yield "pipeline.tested", "and test_pressure must be given together."
+    if line.tested and line.tested > datetime.date.today():
+        yield "pipeline.tested", "is in the future."
     if line.built and line.commissioned and line.built > line.commissioned:
         yield "pipeline.built", "is after the line was commissioned."
     if line.smys_mpa and line.smts_mpa and line.smts_mpa < line.smys_mpa:

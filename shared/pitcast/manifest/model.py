@@ -83,9 +83,16 @@ class Pipeline:
     seam: str | None = key(k.choice(SEAMS), "The long seam; otherwise taken as susceptible")
     operating_mpa: float | None = key(
         k.pressure_mpa(0.01, 100, "950 psi"),
-        "The pressure at discovery, from which a reduction of 20% counts; otherwise the MAOP",
+        "The pressure at discovery, which the line has held and from which a reduction of 20% "
+        "counts; otherwise the MAOP",
         name="operating_pressure",
     )
+    test_mpa: float | None = key(
+        k.pressure_mpa(0.01, 150, "9 MPa"),
+        "The least pressure that the whole line held in its last test",
+        name="test_pressure",
+    )
+    tested: datetime.date | None = key(k.day("2020-01-31"), "The date of that test")
     density_kg_per_m3: float | None = key(
         k.density("850 kg/m3"),
         "Of a liquid. With it, the pressure follows the elevation",

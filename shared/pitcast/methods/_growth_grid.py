@@ -1,111 +1,54 @@
-"""Today's depth and growth rate on a grid, and its likelihood.
+"""Today's true depth and growth rate on a grid. Depths are in percent of the wall, and rates in
+percent a year. A cell is one depth with one rate; the first rate is dormancy."""
 
-Depths are in percent of the wall and rates in percent a year. A reading is a whole percent, or one
-of two codes.
-"""
-
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from pitcast.methods.arrays import Floats, Ints
+from pitcast.methods.arrays import Floats
 
 Table = NDArray[np.float32]
 
-NOT_REPORTED, NOT_INSPECTED = 101, 102
-READINGS_PCT = np.arange(101.0)
-DEPTH_EDGES = np.r_[0, 1.5, 2.5, 4:40:2, 40:101:3]
-RATE_EDGES = np.geomspace(0.02, 25, 37)
+DEPTH_EDGES = np.r_[0, 1.5, 2.5, 3.5, 5, 6.5, 8:40:2, 40:101:3]
+RATE_EDGES = np.r_[0, np.geomspace(0.03, 25, 25)]
 DEPTHS_PCT = (DEPTH_EDGES[1:] + DEPTH_EDGES[:-1]) / 2
-RATES_PCT = np.sqrt(RATE_EDGES[1:] * RATE_EDGES[:-1])
+RATES_PCT = np.r_[0, np.sqrt(RATE_EDGES[2:] * RATE_EDGES[1:-1])]
 SHAPE = (len(DEPTHS_PCT), len(RATES_PCT))
-_DEPTH, _RATE = (axis.ravel() for axis in np.meshgrid(DEPTHS_PCT, RATES_PCT, indexing="ij"))
+DEPTH, RATE = (axis.ravel() for axis in np.meshgrid(DEPTHS_PCT, RATES_PCT, indexing="ij"))
 _DEPTH_STEP = np.repeat(np.diff(DEPTH_EDGES), SHAPE[1])
-_MOST_NOISE = 1.7
-_RATE_STEP = np.tile(np.diff(RATE_EDGES), SHAPE[0])
+_RATE_STEP = np.tile(np.r_[0, np.diff(RATE_EDGES[1:])], SHAPE[0])
+# Depths at another time. The first stands for a defect that had not begun.
+NODES_PCT = np.arange(-1.0, 101)
+# Depths to come. The last bin is through the wall.
+AHEAD_EDGES = np.r_[0, 1.5, 2.5, 3.5, 5, 6.5, 8:101:2, 200]
+AHEAD_PCT = np.minimum((AHEAD_EDGES[1:] + AHEAD_EDGES[:-1]) / 2, 100)
 
 
-@dataclass(frozen=True)
-class Noise:
-    """Scatter as a multiple of the stated one. If `proportional`, that holds at 20% depth, and
-    scatter and bias both follow the depth."""
-
-    factor: float = 1.0
-    proportional: bool = False
+def cell_sd_pct(years: float) -> Floats:
+    """How far the depths within a cell are apart, so long from today."""
+    spread: Floats = np.hypot(_DEPTH_STEP, _RATE_STEP * years) / np.sqrt(12)
+    return spread
 
 
-@dataclass(frozen=True)
-class Runs:
-    """One value for each inspection, oldest first."""
-
-    years_before: Floats
-    sigma_pct: Floats
-    bias_pct: Floats
-    threshold_pct: Floats
-    miss_rate: Floats
-    bias_depth_pct: float
+def binned(mean_pct: Floats, sd_pct: Floats, inner_edges: Floats) -> Floats:
+    """Normal distributions as histograms, one in each row. The outer bins are open."""
+    below = scipy.special.ndtr((inner_edges - mean_pct[:, None]) / sd_pct[:, None])
+    mass: Floats = np.diff(below, axis=1, prepend=0, append=1)
+    return mass
 
 
-# Every zone of a line asks for the same tables.
-@lru_cache(maxsize=24)
-def reading_table(
-    years_on: float,
-    sigma_pct: float,
-    noise: Noise,
-    bias_pct: float = 0.0,
-    bias_depth_pct: float = 1.0,
-) -> Floats:
-    """P(reading | cell), one row for each whole percent, `years_on` after the latest run."""
-    # In the latest run the rate does not matter, so one cell stands for each depth.
-    every = 1 if years_on else SHAPE[1]
-    depth = np.clip(_DEPTH + _RATE * years_on, 0, 100)[::every]
-    factor = np.minimum(noise.factor * ((depth + 3) / 23) ** noise.proportional, _MOST_NOISE)
-    mean = depth + bias_pct * np.minimum(depth / bias_depth_pct, 2) ** noise.proportional
-    within_cell = (_DEPTH_STEP**2 + (_RATE_STEP * years_on) ** 2)[::every] / 12
-    sd = np.sqrt((factor * sigma_pct) ** 2 + within_cell)
-    edge = READINGS_PCT[:-1, None] + 0.5
-    apart = edge - mean
-    if noise.proportional:
-        # Errors that follow depth are lognormal: skewed, and never below zero.
-        scale = np.maximum(mean, 0) + 3
-        apart = scale * (np.log(edge + 3) - np.log(scale))
-    below = scipy.special.ndtr(apart / sd)
-    table: Floats = np.diff(below, axis=0, prepend=0, append=1).repeat(every, axis=1)
-    table.flags.writeable = False
-    return table
+@lru_cache(maxsize=16)
+def earlier(years_before: float) -> Table:
+    """From each cell to the nodes of its depth so long ago."""
+    mass = binned(DEPTH - RATE * years_before, cell_sd_pct(years_before), NODES_PCT[1:] - 0.5)
+    return flushed(mass)
 
 
-def likelihood_tables(runs: Runs, noise: Noise) -> list[Table]:
-    tables = []
-    for run, before in enumerate(runs.years_before):
-        table = reading_table(
-            -before, runs.sigma_pct[run], noise, runs.bias_pct[run], runs.bias_depth_pct
-        )
-        reported = table[runs.threshold_pct[run] <= READINGS_PCT].sum(axis=0)
-        if before == 0:
-            # Only what the latest run reported is on the list at all.
-            found = 1 / np.maximum(reported, 0.02)
-        else:
-            existed = np.clip(0.5 + (_DEPTH - _RATE * before) / (2 + _RATE_STEP * before), 0.02, 1)
-            found = existed * (1 - runs.miss_rate[run])
-        codes = [np.maximum(1 - found * reported, 0), np.ones_like(found)]
-        # The floor lets one absurd reading, such as a false match, be outvoted.
-        tables.append((np.vstack([table * found, *codes]) + 1e-7).astype(np.float32))
-    return tables
-
-
-def likelihood(tables: list[Table], patterns: Ints) -> Table:
-    """One row for each pattern of readings, one column for each cell."""
-    product = tables[0][patterns[:, 0]]
-    for run in range(1, len(tables)):
-        product *= tables[run][patterns[:, run]]
-        if run % 3 == 0:
-            np.maximum(product, 1e-14 * product.max(axis=1, keepdims=True), out=product)
-            product *= np.float32(1e4)
-    return product
+def flushed(table: Floats) -> Table:
+    """Numbers too small for single precision would slow every product that they enter."""
+    return np.where(np.abs(table) < 1e-12, 0, table).astype(np.float32)
 
 
 def quantiles(mass: Floats, edges: Floats, levels: tuple[float, ...]) -> Floats:

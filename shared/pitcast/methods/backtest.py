@@ -1,8 +1,7 @@
 """Forecast an inspection from the earlier ones alone, and score the forecast.
 
-The forecast is the mean of two: the growth model of `growth_estimate`, and a regression of each
-reading on the one before, learnt from the last step. The first knows why depths change; the second
-also learns how tools choose and size what they report.
+The forecast is that of the growth model, which also sets the dates. A regression and four simple
+rules stand beside it.
 """
 
 from dataclasses import dataclass
@@ -28,7 +27,7 @@ class Forecasts:
     Attributes
     ----------
     combined
-        The mean of the next two, or the growth model alone where there is no regression.
+        Pitcast's forecast, which is the next.
     growth_model
         The forecast of `growth_estimate`.
     regression
@@ -103,7 +102,7 @@ def forecast_inspection(
     Returns
     -------
     Forecasts
-        The forecast, its two parts and the baselines.
+        The forecast, the regression and the baselines.
 
     Examples
     --------
@@ -130,11 +129,7 @@ def forecast_inspection(
     regression = _regression(
         before, last, ahead / (years[-1] - years[-2]), biased=estimate.bias_exceeds_growth
     )
-    other = regression or model
-    combined = Interval(
-        (model.p10 + other.p10) / 2, (model.p50 + other.p50) / 2, (model.p90 + other.p90) / 2
-    )
-    return Forecasts(combined, model, regression, baselines)
+    return Forecasts(model, model, regression, baselines)
 
 
 def score(forecast: Interval | ArrayLike, observed_pct: ArrayLike) -> Score:

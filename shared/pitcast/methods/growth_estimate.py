@@ -1,39 +1,30 @@
-"""Best estimates of growth rates that respect sizing error, by empirical Bayes.
+"""Each defect's true depth and growth rate, by empirical Bayes.
 
-A defect has a true depth today and a steady rate. Each inspection reads it with noise and bias,
-reports it only above a threshold, and may miss it. The joint distribution of depth and rate is
-learnt from the whole line, then again for stretches whose neighbours look slow or fast, and each
-defect's readings are weighed against it. Depths are in percent of the wall.
+A defect has a true depth today and a rate, which may be nil. Each tool reads it with its own bias,
+scale and scatter, reports it only above a threshold, and may miss it. The tools and the joint
+distribution of depth and rate are learnt from the whole line and from any depths measured in the
+ditch. Each defect's readings are then weighed against them. Depths are in percent of the wall.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from pitcast.methods import _growth_grid as grid
-from pitcast.methods._growth_prior import Prior
-from pitcast.methods._run_bias import run_bias
-from pitcast.methods.arrays import Bools, Floats, Ints, checked, divide, spaced_sample
+from pitcast.methods import _tools
+from pitcast.methods._growth_learning import learnt
+from pitcast.methods._growth_prior import REFERENCE_PCT, Prior
+from pitcast.methods.arrays import Floats, Ints, checked
+from pitcast.methods.growth_model import Evidence, Model
 
-__all__ = ["GrowthEstimate", "Interval", "estimate_growth"]
+__all__ = ["Calibration", "GrowthEstimate", "Interval", "estimate_growth"]
 
 _LEVELS = (0.1, 0.5, 0.9)
 _Z_90 = 1.2816
-# The fit may find a tool better than stated but never worse, which would explain growth away.
-_NOISE_FACTORS = (0.75, 0.56, 0.42, 0.3)
-# A factor other than 1 must beat the stated tolerance by this much log likelihood.
-_NOISE_PROOF = 4.0
-_ENOUGH_MATCHED = 50
-_MOST_LEARNT = 6000
-_BLOCK = 512
-_WINDOWS = (4, 16, 64, 256)
-_MOST_ZONES = 5
-_LEAST_PER_ZONE = 120
-# Bias that drifts steadily looks like growth. This share of the stated error is allowed for it.
-_HIDDEN_BIAS_SHARE = 0.13
+_ENOUGH_PAIRS = 30
+_MOSTLY = 0.5
 
 
 @dataclass(frozen=True)
@@ -53,27 +44,57 @@ class Interval:
 
 
 @dataclass(frozen=True)
-class _Posterior:
-    """`tables` and `priors` have an entry for each zone, and patterns are in order of zone."""
+class Calibration:
+    """How one tool reads a true depth.
 
-    tables: list[list[grid.Table]]
-    priors: list[grid.Table]
-    patterns: Ints
-    zone: Ints
-    pattern_of: Ints
+    Attributes
+    ----------
+    mean
+        Its bias at 20% depth, in percent of the wall; the log of its scale; and the log of its
+        scatter at 20% depth over the stated one.
+    covariance
+        Of those three.
+    power
+        The power of depth by which its scatter grows; from 0 to 1.
+    """
 
-    def blocks(self) -> Iterator[grid.Table]:
-        for zone, (tables, prior) in enumerate(zip(self.tables, self.priors, strict=True)):
-            patterns = self.patterns[self.zone == zone]
-            for start in range(0, len(patterns), _BLOCK):
-                cells = grid.likelihood(tables, patterns[start : start + _BLOCK])
-                cells /= cells.max(axis=1, keepdims=True)
-                cells *= prior
-                yield cells / cells.sum(axis=1, keepdims=True)
+    mean: Floats
+    covariance: Floats
+    power: float
 
-    def rate_mass(self) -> Floats:
-        masses = [cells.reshape(-1, *grid.SHAPE).sum(axis=1) for cells in self.blocks()]
-        return np.concatenate([np.zeros((0, grid.SHAPE[1])), *masses])
+    def scatter(self, depth_pct: float) -> float:
+        """Its standard error over the stated one.
+
+        Parameters
+        ----------
+        depth_pct
+            The true depth, in percent of the wall.
+
+        Returns
+        -------
+        float
+            At most 1.3.
+        """
+        own = np.zeros(_tools.OWN + _tools.SHARED)
+        own[: len(self.mean)], own[_tools.POWER] = self.mean, self.power
+        return float(_tools.scatter_pct(own, 1.0, depth_pct))
+
+    def bias_pct(self, depth_pct: float) -> tuple[float, float]:
+        """Reported less true depth, and the standard error of that.
+
+        Parameters
+        ----------
+        depth_pct
+            The true depth, in percent of the wall.
+
+        Returns
+        -------
+        tuple
+            Both in percent of the wall.
+        """
+        slopes = np.array([1, np.exp(self.mean[1]) * (depth_pct - REFERENCE_PCT), 0])
+        bias_pct = _tools.mean_reading_pct(self.mean, depth_pct) - depth_pct
+        return float(bias_pct), float(np.sqrt(slopes @ self.covariance @ slopes))
 
 
 @dataclass(frozen=True)
@@ -87,7 +108,7 @@ class GrowthEstimate:
     interval_pct_per_year
         The percentiles of each defect's rate, in percent of the wall a year.
     bias_pct
-        Each run's reading less the latest tool's, in percent of the wall.
+        Each run's reading less the latest tool's at the usual depth, in percent of the wall.
     mean_change_pct
         The mean change of matched readings in each step between runs, in percent of the wall; NaN
         with fewer than 30 pairs.
@@ -96,12 +117,11 @@ class GrowthEstimate:
     threshold_pct
         The reporting threshold used for each run, in percent of the wall.
     miss_rate
-        The share of reportable defects that each run missed; from 0.02 to 0.9, and 0 for the
-        latest.
+        The share of defects of 20% depth that each run missed; 0 for the latest.
     noise_factor
-        The scatter found over that stated, at 20% depth if `noise_follows_depth`; from 0.3 to 1.
+        The latest tool's scatter at 20% depth over the stated one; from 0.1 to 1.3.
     noise_follows_depth
-        Whether scatter that grows with depth fits the readings better than constant scatter.
+        Whether the scatter grows with depth, at least as its square root.
     zones
         The number of groups that neighbours' growth sorted the defects into; from 1 to 5.
     """
@@ -116,12 +136,37 @@ class GrowthEstimate:
     noise_factor: float
     noise_follows_depth: bool
     zones: int
-    _posterior: _Posterior = field(repr=False)
+    _posterior: tuple[Model, Evidence] = field(repr=False)
+
+    @property
+    def tools(self) -> list[Calibration]:
+        """What was learnt of each run's tool."""
+        return calibrations_of(self._posterior[0])
+
+    def depth_pct(self, years: float = 0.0, *, levels: tuple[float, ...] = _LEVELS) -> Floats:
+        """Percentiles of each defect's true depth, with the errors of depth and rate together.
+
+        Parameters
+        ----------
+        years
+            Time after the latest run, in years; at least 0.
+        levels
+            Probabilities, each above 0 and below 1.
+
+        Returns
+        -------
+        array
+            A row for each level, in percent of the wall. Above 100, a defect is through the wall.
+        """
+        checked("levels", levels, above=0, below=1)
+        ahead = [float(checked("years", years, least=0))]
+        found: Floats = depth_quantiles(*self._posterior, ahead, levels)[0]
+        return found
 
     def forecast_reading_pct(self, years: float, *, sigma_pct: float) -> Interval:
         """What a tool of standard error `sigma_pct` will report `years` after the latest run.
 
-        It is taken to have the latest tool's reporting threshold, and to report the defect.
+        It is taken to have the latest tool's threshold and errors, and to report the defect.
 
         Parameters
         ----------
@@ -135,15 +180,62 @@ class GrowthEstimate:
         Interval
             Each defect's reading, in percent of the wall.
         """
-        sigma = float(checked("sigma_pct", sigma_pct, above=0))
-        noise = grid.Noise(self.noise_factor, self.noise_follows_depth)
-        table = grid.reading_table(float(checked("years", years, least=0)), sigma, noise)
-        chances = (table.T * (self.threshold_pct[-1] <= grid.READINGS_PCT)).astype(np.float32)
-        mass = np.concatenate(
-            [np.zeros((0, 101)), *(cells @ chances for cells in self._posterior.blocks())]
-        )
+        mass, kind_of = self._readings(years, sigma_pct)
         found = grid.quantiles(mass, np.arange(102) - 0.5, _LEVELS).clip(0, 100)
-        return Interval(*found[self._posterior.pattern_of].T)
+        return Interval(*found[kind_of].T)
+
+    def reading_probability(
+        self, least_pct: ArrayLike, years: float, *, sigma_pct: float
+    ) -> Floats:
+        """The probability that such a reading is at least `least_pct`.
+
+        Parameters
+        ----------
+        least_pct
+            One or more depths, in percent of the wall.
+        years
+            Time after the latest run, in years; at least 0.
+        sigma_pct
+            The tool's standard error, in percent of the wall; above 0.
+
+        Returns
+        -------
+        array
+            A row for each depth, and a column for each defect.
+        """
+        mass, kind_of = self._readings(years, sigma_pct)
+        deep = checked("least_pct", least_pct).reshape(-1, 1) <= _tools.READINGS_PCT
+        found: Floats = deep @ mass.T / (mass.sum(axis=1) + 1e-300)
+        return found[:, kind_of]
+
+    def _readings(self, years: float, sigma_pct: float) -> tuple[Floats, Ints]:
+        sigma = float(checked("sigma_pct", sigma_pct, above=0))
+        model, seen = self._posterior
+        read = _tools.readings(np.array(model.own[-1]), sigma, grid.AHEAD_PCT).T
+        ahead = model.ahead_of_dug(float(checked("years", years, least=0)))
+        table = ahead @ (read * (self.threshold_pct[-1] <= _tools.READINGS_PCT))
+        kinds, kind_of = seen.distinct()
+        return np.concatenate([cells @ table for cells in model.blocks(kinds)]), kind_of
+
+
+def posterior_of(estimate: GrowthEstimate) -> tuple[Model, Evidence]:
+    return estimate._posterior
+
+
+def depth_quantiles(
+    model: Model, seen: Evidence, years: list[float], levels: tuple[float, ...]
+) -> Floats:
+    """By year, level and defect."""
+    kinds, kind_of = seen.distinct()
+    found = np.zeros((len(years), len(levels), len(kinds.zone)))
+    is_dug = ~np.isnan(kinds.measured[:, 0])
+    for chosen, spread in ((~is_dug, model.ahead), (is_dug, model.ahead_of_dug)):
+        if len(rows := np.flatnonzero(chosen)):
+            ahead = np.hstack([spread(each) for each in years])
+            mass = np.concatenate([cells @ ahead for cells in model.blocks(kinds[rows])])
+            for at, own in enumerate(np.split(mass, len(years), axis=1)):
+                found[at][:, rows] = grid.quantiles(own, grid.AHEAD_EDGES, levels).T
+    return found[..., kind_of]
 
 
 def estimate_growth(
@@ -155,11 +247,17 @@ def estimate_growth(
     distance_m: ArrayLike,
     inspected: ArrayLike = True,
     threshold_pct: ArrayLike | None = None,
+    chance_matches: ArrayLike = 0.0,
+    lost_share: ArrayLike = 0.0,
+    measured_pct: ArrayLike = np.nan,
+    measured_year: ArrayLike = np.nan,
+    measured_sigma_pct: ArrayLike = 2.5,
+    calibrations: Mapping[int, Calibration] | None = None,
 ) -> GrowthEstimate:
     """Estimate the rate of every defect of the latest inspection, matched or not.
 
-    With one inspection nothing is known about rates. They then rest on the half-life rule: about
-    twice the depth over the line's age, with a 10-90% range of 0.46 to 2.2 times that.
+    With one inspection nothing is known about rates. They then rest on the half-life rule: an
+    active defect grows at about twice its depth over the line's age.
 
     Parameters
     ----------
@@ -179,6 +277,18 @@ def estimate_growth(
     threshold_pct
         Each run's reporting threshold, in percent of the wall; from 0 to 100. It is rounded, and
         taken as at most 20 and at most the run's least reading, which is also the default.
+    chance_matches
+        For each run, the share of its readings that may be another defect's; from 0 to 1. Above a
+        half, they are taken to be paired by rank, which hides the tools' scatter.
+    lost_share
+        For each run, the share of its clear, unrepaired readings that the next has no match for;
+        from 0 to 1. Corrosion does not heal, so at least as many of today's defects lack an earlier
+        reading without being new.
+    measured_pct, measured_year, measured_sigma_pct
+        Each defect's depth as measured in the ditch, NaN for none; the calendar year of that, by
+        default the latest run's; and its standard error, in percent of the wall.
+    calibrations
+        What earlier digs showed of some tools, by the run's index.
 
     Returns
     -------
@@ -208,167 +318,87 @@ def estimate_growth(
     )
     # No tool has a threshold above 20%; a higher least reading is only a short list.
     threshold = np.minimum(np.rint(np.minimum(given, least)), 20.0)
-    age_years = years[-1] - commissioned_year
-
-    deep = depth[:, -1] >= (np.quantile(depth[:, -1], 0.9) if len(depth) else 0)
-    bias = run_bias(depth, years, sigma, threshold, age_years)
-    runs = grid.Runs(
-        years[-1] - years,
-        sigma,
-        bias.bias_pct,
-        threshold,
-        _miss_rates(depth[deep], passed[deep], threshold),
-        bias.at_depth_pct,
+    absent = np.where(passed, _tools.NOT_REPORTED, _tools.NOT_INSPECTED)
+    readings = np.where(np.isnan(depth), absent, np.rint(depth)).astype(np.int64)
+    chance = np.broadcast_to(
+        checked("chance_matches", chance_matches, least=0, most=1), years.shape
     )
-    absent = np.where(passed, grid.NOT_REPORTED, grid.NOT_INSPECTED)
-    patterns, pattern_of = _distinct(
-        np.where(np.isnan(depth), absent, np.rint(depth)).astype(np.int64)
-    )
-    prior = Prior(age_years, threshold[-1], rates_known=len(years) > 1)
-    noise, shape = _fit_line(prior, runs, patterns, pattern_of)
-    tables = grid.likelihood_tables(runs, noise)
-    posterior = _Posterior(
-        [tables], [prior.cells(shape)], patterns, np.zeros(len(patterns), np.int64), pattern_of
-    )
-    mass = posterior.rate_mass()
-
-    zone = _zones((mass @ np.log(grid.RATES_PCT))[pattern_of], distance)
-    if zone.any():
-        zone_tables, priors = [], []
-        for inside in zone == np.arange(zone.max() + 1)[:, None]:
-            # Tools miss whole stretches, which must not read as corrosion that is all new.
-            missed = np.maximum(
-                runs.miss_rate, _miss_rates(depth[inside & deep], passed[inside & deep], threshold)
-            )
-            zone_tables.append(grid.likelihood_tables(replace(runs, miss_rate=missed), noise))
-            local, _ = prior.fit(*_learnable(zone_tables[-1], patterns, pattern_of[inside]), shape)
-            priors.append(prior.cells(local))
-        kinds, kind_of = _distinct(np.c_[zone, pattern_of])
-        posterior = _Posterior(zone_tables, priors, patterns[kinds[:, 1]], kinds[:, 0], kind_of)
-        mass = posterior.rate_mass()
-
-    p10, p50, p90 = np.exp(grid.quantiles(mass, np.log(grid.RATE_EDGES), _LEVELS)).T
-    mean = mass @ grid.RATES_PCT
-    if len(years) > 1:
-        bias_sd = max(_HIDDEN_BIAS_SHARE * sigma.mean(), _off_trend_pct(bias.bias_pct, years))
-        hidden = _Z_90 * bias_sd / np.linalg.norm(years - years.mean())
-        p10, p90 = (
-            np.maximum(p50 - np.hypot(p50 - p10, hidden), p10 / 2),
-            p50 + np.hypot(p90 - p50, hidden),
+    lost = np.broadcast_to(checked("lost_share", lost_share, least=0, most=1), years.shape)
+    tools = [
+        _tools.Tool(
+            years_before=float(years[-1] - years[run]),
+            sigma_pct=float(sigma[run]),
+            threshold_pct=float(threshold[run]),
+            chance_matches=float(chance[run] * (chance[run] <= _MOSTLY)),
+            lost_share=float(lost[run]),
+            usual=_usual(readings[:, run]),
         )
-    each_defect = posterior.pattern_of
+        for run in range(len(years))
+    ]
+    measured = (
+        checked("measured_pct", measured_pct, least=0, most=100, missing=True),
+        np.nan_to_num(checked("measured_year", measured_year, missing=True) - years[-1]),
+        checked("measured_sigma_pct", measured_sigma_pct, above=0),
+    )
+    model, seen = learnt(
+        Prior(float(years[-1] - commissioned_year), float(threshold[-1])),
+        tools,
+        Evidence(
+            readings,
+            np.zeros(len(depth), dtype=np.int64),
+            np.stack([np.broadcast_to(each, len(depth)) for each in measured], axis=1),
+        ),
+        distance,
+        {run: (each.mean, each.covariance) for run, each in (calibrations or {}).items()},
+        learns_noise=bool((chance <= _MOSTLY).all()),
+    )
+    return _described(model, seen, depth, years)
+
+
+def calibrations_of(model: Model) -> list[Calibration]:
+    count = len(model.own)
+    covariance = np.array(model.covariance).reshape(count, 3, count, 3)
+    return [
+        Calibration(np.array(own[:3]), covariance[run, :, run], own[_tools.POWER])
+        for run, own in enumerate(model.own)
+    ]
+
+
+def _usual(readings: Ints) -> list[float]:
+    counts = np.bincount(readings, minlength=101)[:101]
+    shares: list[float] = (counts / max(counts.sum(), 1)).tolist()
+    return shares
+
+
+def _described(model: Model, seen: Evidence, depth_pct: Floats, years: Floats) -> GrowthEstimate:
+    kinds, kind_of = seen.distinct()
+    found = np.concatenate(
+        [
+            np.c_[cells @ grid.DEPTH, cells.reshape(-1, *grid.SHAPE).sum(axis=1)]
+            for cells in model.blocks(kinds)
+        ]
+    )
+    true_pct, mass = found[:, 0], found[:, 1:]
+    p10, p50, p90 = grid.quantiles(mass, grid.RATE_EDGES, _LEVELS).T
+    shared = _Z_90 * model.tool_sd_pct(0, 1, true_pct)
+    p10, p90 = np.maximum(p50 - np.hypot(p50 - p10, shared), 0), p50 + np.hypot(p90 - p50, shared)
+    mean = (mass @ grid.RATES_PCT).clip(p10, p90)[kind_of]
+    own = np.array(model.own)
+    usual_pct = float(true_pct[kind_of].mean()) if len(kind_of) else REFERENCE_PCT
+    read_pct = _tools.mean_reading_pct(own.T, usual_pct)
+    changes = [column[~np.isnan(column)] for column in np.diff(depth_pct).T]
+    change = np.array([c.mean() if len(c) >= _ENOUGH_PAIRS else np.nan for c in changes])
+    grown_pct = np.diff(years) * (mean.mean() if len(mean) else 0)
     return GrowthEstimate(
-        mean_pct_per_year=mean.clip(p10, p90)[each_defect],
-        interval_pct_per_year=Interval(p10[each_defect], p50[each_defect], p90[each_defect]),
-        bias_pct=bias.bias_pct,
-        mean_change_pct=bias.mean_change_pct,
-        bias_exceeds_growth=bias.exceeds_growth,
-        threshold_pct=threshold,
-        miss_rate=runs.miss_rate,
-        noise_factor=noise.factor,
-        noise_follows_depth=noise.proportional,
-        zones=len(posterior.priors),
-        _posterior=posterior,
+        mean_pct_per_year=mean,
+        interval_pct_per_year=Interval(p10[kind_of], p50[kind_of], p90[kind_of]),
+        bias_pct=read_pct - read_pct[-1],
+        mean_change_pct=change,
+        bias_exceeds_growth=bool((np.abs(np.diff(read_pct)) > np.maximum(grown_pct, 1)).any()),
+        threshold_pct=np.array([tool.threshold_pct for tool in model.tools]),
+        miss_rate=np.r_[1 / (1 + np.exp(-own[:-1, _tools.MISSES])), 0.0],
+        noise_factor=float(np.exp(own[-1, _tools.NOISE])),
+        noise_follows_depth=bool(own[-1, _tools.POWER] >= 0.5),
+        zones=len(model.tilts),
+        _posterior=(model, seen),
     )
-
-
-def _off_trend_pct(bias_pct: Floats, years: Floats) -> float:
-    """The scatter of the tools about their trend. As much may hide in the trend itself."""
-    if len(years) < 3:
-        return 0.0
-    since = years - years[-1]
-    off = bias_pct - np.polyval(np.polyfit(since, bias_pct, 1), since)
-    return float(np.sqrt(off @ off / (len(years) - 2)))
-
-
-def _distinct(rows: Ints) -> tuple[Ints, Ints]:
-    """The distinct rows, and which one each row is. Readings recur, so this saves most work."""
-    key = np.zeros(len(rows), dtype=np.int64)
-    for column in rows.T:
-        if key.max(initial=0) > 1 << 30:
-            key = np.unique(key, return_inverse=True)[1]
-        key = key * (column.max(initial=0) + 1) + column
-    kinds, inverse = np.unique(key, return_inverse=True)
-    example = np.zeros(len(kinds), dtype=np.int64)
-    example[inverse] = np.arange(len(rows))
-    return rows[example], inverse
-
-
-def _miss_rates(depth_pct: Floats, passed: Bools, threshold_pct: Floats) -> Floats:
-    """How often each run lacks one of today's deep defects, beyond those then under its
-    threshold."""
-    seen = ~np.isnan(depth_pct)
-    count = seen.sum(axis=0)
-    mean = divide(np.nansum(depth_pct, axis=0), count, 100.0)
-    sd = np.sqrt(divide(np.nansum((depth_pct - mean) ** 2, axis=0), count, 0.0)) + 1
-    reportable = scipy.special.ndtr((mean - threshold_pct + 0.5) / sd)
-    missed = np.maximum(passed.sum(axis=0) - count / reportable, 0)
-    rates: Floats = ((missed + 1) / (passed.sum(axis=0) + 10)).clip(0.02, 0.9)
-    rates[-1] = 0
-    return rates
-
-
-def _learnable(
-    tables: list[grid.Table], patterns: Ints, pattern_of: Ints
-) -> tuple[grid.Table, Floats]:
-    kinds, counts = np.unique(
-        pattern_of[spaced_sample(len(pattern_of), _MOST_LEARNT)], return_counts=True
-    )
-    return grid.likelihood(tables, patterns[kinds]), counts.astype(np.float64)
-
-
-def _fit_line(
-    prior: Prior, runs: grid.Runs, patterns: Ints, pattern_of: Ints
-) -> tuple[grid.Noise, Floats]:
-    """The noise and the prior of the whole line. The search starts from the stated noise."""
-
-    def fitted(noise: grid.Noise) -> tuple[grid.Noise, Floats, float]:
-        return noise, *prior.fit(
-            *_learnable(grid.likelihood_tables(runs, noise), patterns, pattern_of)
-        )
-
-    best = fitted(grid.Noise())
-    if (
-        np.count_nonzero(np.count_nonzero(patterns[:, :-1] < grid.NOT_REPORTED, axis=1)[pattern_of])
-        < _ENOUGH_MATCHED
-    ):
-        return best[:2]
-    for found in (best, fitted(grid.Noise(1.0, proportional=True))):
-        for factor in _NOISE_FACTORS:
-            trial = fitted(grid.Noise(factor, found[0].proportional))
-            if trial[2] < found[2] + _NOISE_PROOF:
-                break
-            found = trial
-        if found[2] > best[2] + _NOISE_PROOF:
-            best = found
-    return best[:2]
-
-
-def _zones(log_rate: Floats, distance_m: Floats) -> Ints:
-    """Groups by how fast the neighbours grow. A defect is no neighbour of itself, so its own
-    readings count once. The window is the one that best predicts a defect from its neighbours."""
-    count = len(log_rate)
-    zones = min(_MOST_ZONES, count // _LEAST_PER_ZONE)
-    zone = np.zeros(count, dtype=np.int64)
-    if zones < 2 or np.ptp(log_rate) < 1e-6:
-        return zone
-    order = np.argsort(distance_m, kind="stable")
-    own = log_rate[order] - log_rate.mean()
-    total = np.r_[0, np.cumsum(own)]
-    index = np.arange(count)
-    best, signal = 3 / np.sqrt(count), None
-    for window in (w for w in _WINDOWS if 4 * w <= count):
-        around = (
-            total[np.minimum(index + window + 1, count)]
-            - total[np.maximum(index - window, 0)]
-            - own
-        )
-        skill = own @ around / (np.linalg.norm(own) * np.linalg.norm(around) + 1e-300)
-        if skill > best:
-            best, signal = skill, around
-    if signal is not None:
-        zone[order] = np.unique(
-            np.searchsorted(np.quantile(signal, np.arange(1, zones) / zones), signal),
-            return_inverse=True,
-        )[1]
-    return zone

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from pitcast.analyses.integrity.tables import SHOWN_YEARS
 from pitcast.methods import entropy
+from pitcast.methods.arrays import Floats
 from pitcast.methods.failure_probability import failure_probability
 from pitcast.report.working import Row, arguments
 
@@ -50,7 +52,13 @@ def curves(feature: Row, line: Row, options: Row) -> dict[str, Any]:
         }
         found["entropy"]["state_probabilities"] = process.state_probabilities(fine_years).tolist()
         found["entropy"]["years"] = fine_years.round(4).tolist()
-    if feature.get("depth_sd_mm") is not None:
+    if feature.get("burst_probability_in_2_years") is not None:
+        found["failure"] = {
+            f"{kind}_probability": _through_stored(feature, kind, years)
+            for kind in ("burst", "leak")
+        }
+    elif feature.get("depth_sd_mm") is not None:
+        # A job of the first release stored the inputs of its own model.
         chances = failure_probability(
             **(arguments(feature, line, options) | {"length_mm": feature["probability_length_mm"]}),
             **{
@@ -67,3 +75,11 @@ def curves(feature: Row, line: Row, options: Row) -> dict[str, Any]:
             "leak_probability": chances.leak[0].tolist(),
         }
     return found
+
+
+def _through_stored(feature: Row, kind: str, years: Floats) -> list[float]:
+    names = {0: "now", **{n: f"in_{n}_years" for n in SHOWN_YEARS}, int(years[-1]): "at_horizon"}
+    knots = sorted(names)
+    stored = np.array([feature[f"{kind}_probability_{names[n]}"] for n in knots])
+    curve: list[float] = (np.interp(years, knots, stored**0.25) ** 4).tolist()
+    return curve

@@ -1,10 +1,13 @@
 """Figures of the forecasts and of their checks."""
 
+import itertools
+
 import numpy as np
 import polars as pl
 
 from pitcast.analyses.answer import SATURATED
 from pitcast.analyses.entropy import ENTROPY_LINE, Entropy
+from pitcast.analyses.field import VERIFICATION, Verified
 from pitcast.analyses.growth.results import Backtest, Growth
 from pitcast.analyses.integrity import FAILURE_LINE, Integrity
 from pitcast.analyses.markov import DEPTH_FORECAST, STATE_PROBABILITIES
@@ -17,8 +20,8 @@ from pitcast.report.plots import Figure, values
 
 FORECAST_NAMES = {
     "pitcast": "Pitcast",
-    "growth_model": "its growth model",
-    "regression": "its regression",
+    "regression": "regression",
+    "markov": "Markov chain",
     "no_growth": "no growth",
     "pit_to_pit": "pit-to-pit",
     "half_life": "half-life",
@@ -42,7 +45,28 @@ def forecast_figures(result: JobResult, show: Display) -> dict[str, Figure]:
         figures["failure"] = _failure(line, plan)
     if (growth := result.get(Growth)) and isinstance(growth.backtest, Backtest):
         figures["backtest"] = _backtest(growth.backtest)
+    if (dug := result.get(Verified)) and dug.tools:
+        figures["verification"] = _unity(result.table(VERIFICATION))
     return figures
+
+
+def _unity(pairs: pl.DataFrame) -> Figure:
+    tolerance_pct = float(np.median(pairs["tolerance_pct"].to_numpy()))
+    traces = [
+        p.band(
+            "tolerance",
+            [0, 100],
+            [-tolerance_pct, 100 - tolerance_pct],
+            [tolerance_pct, 100 + tolerance_pct],
+        ),
+        p.line("equal", [0, 100], [0, 100], p.INK, "dash"),
+    ]
+    marks = itertools.cycle(((p.BLUE, "circle"), (p.VERMILION, "diamond"), (p.ORANGE, "square")))
+    for own, (colour, symbol) in zip(pairs.partition_by("inspection"), marks, strict=False):
+        x, y = (values(own[f"{name}_depth_pct"], digits=3) for name in ("field", "reported"))
+        traces.append(p.points(own["inspection"][0], x, y, colour, symbol))
+    axis = {"range": [0, 100]}
+    return p.figure(traces, "Measured depth, % of wall", "Reported depth, % of wall", axis, axis)
 
 
 def _depths(result: JobResult, depth: Depths, show: Display) -> Figure:
@@ -200,10 +224,11 @@ def _backtest(test: Backtest) -> Figure:
         (test.deep, f"{test.deep_from_pct:g}% or deeper", p.ORANGE),
     ):
         if scores:
-            errors = values((each.mean_absolute_error_pct for each in scores.values()), digits=3)
+            shown = [name for name in scores if name in FORECAST_NAMES]
+            errors = values((scores[each].mean_absolute_error_pct for each in shown), digits=3)
             traces.append(
                 p.bars(
-                    name, errors, [FORECAST_NAMES[each] for each in scores], colour, orientation="h"
+                    name, errors, [FORECAST_NAMES[each] for each in shown], colour, orientation="h"
                 )
             )
     return p.figure(

@@ -9,10 +9,11 @@ import xlsxwriter
 
 from pitcast.analyses.answer import ReportOptions, answer, display
 from pitcast.analyses.features import FEATURES
+from pitcast.analyses.field import TOOLS, VERIFICATION
 from pitcast.analyses.ingest import SET_ASIDE
 from pitcast.analyses.ingest.tables import VENDOR
 from pitcast.analyses.integrity import DIGS
-from pitcast.analyses.integrity.tables import DIG_DEFECTS, EXEMPT, LATER_DIGS, SECTIONS
+from pitcast.analyses.integrity.tables import DIG_DEFECTS, EXEMPT, JOINTS, LATER_DIGS, SECTIONS
 from pitcast.analyses.pipe import BurstOptions
 from pitcast.analyses.piping import VERDICTS
 from pitcast.analyses.thickness import POINTS
@@ -33,6 +34,9 @@ _SHEETS = {
     "Later digs": LATER_DIGS,
     "Exempt": EXEMPT,
     "Sections": SECTIONS,
+    "Joints": JOINTS,
+    "Verification": VERIFICATION,
+    "Tools": TOOLS,
 }
 _EXCEL_ROWS = 1_048_576
 _FEATURE_COLUMNS = (
@@ -40,12 +44,14 @@ _FEATURE_COLUMNS = (
     *("clock_deg", "surface", "wall_mm", "depth_pct", "previous_depth_pct", "length_mm"),
     *("width_mm", "dimension_class", "damage_type", "repair", "erf", "fpr", "safe_pressure_mpa"),
     *(f"burst_{name}_mpa" for name in dict.fromkeys([BurstOptions().burst_method, *BURST_METHODS])),
+    *("depth_estimate_pct", "depth_p90_pct"),
     *("cluster", "cluster_erf", "growth_mm_per_year", "growth_p10_mm_per_year"),
     *("growth_p90_mm_per_year", "growth_bound_mm_per_year", "depth_80_years", "erf_1_years"),
     *("entropy_peak_years", "entropy_status", "reason", "comment"),
 )
 # These follow where any row has a value.
 _FURTHER_COLUMNS = (
+    *("field_depth_pct", "field_action"),
     *("exempt", "later_dig", *(column.name for column in VENDOR)),
     *("latitude", "longitude", "easting", "northing"),
 )

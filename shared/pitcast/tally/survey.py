@@ -15,10 +15,18 @@ import polars as pl
 
 from pitcast.errors import InputError
 from pitcast.inputs import InputFile, Readable, as_input
-from pitcast.tally import ReadOptions, read_piping, read_sections, read_tally, read_thickness
+from pitcast.tally import (
+    ReadOptions,
+    read_field,
+    read_piping,
+    read_sections,
+    read_tally,
+    read_thickness,
+)
 from pitcast.tally._columns import PART, TALLY
 from pitcast.tally._cover import in_columns, labelled, of_table
 from pitcast.tally._delivery import delivery, is_list
+from pitcast.tally._field import FIELD
 from pitcast.tally._grid import Grid, contents, grids
 from pitcast.tally._inspections import depth_years, of_year, stacked_years
 from pitcast.tally._list import likely_role, read_list, title
@@ -31,9 +39,14 @@ from pitcast.tally._thickness import THICKNESS
 from pitcast.tally._titles import FLAWS
 from pitcast.units import parse_length_mm
 
-_TABLES = {kind.name: kind for kind in (TALLY, THICKNESS, PIPING, SECTIONS)}
+_TABLES = {kind.name: kind for kind in (TALLY, THICKNESS, PIPING, SECTIONS, FIELD)}
 _KINDS = _TABLES | {"part": PART}
-READERS = {"thickness": read_thickness, "piping": read_piping, "sections": read_sections}
+READERS = {
+    "thickness": read_thickness,
+    "piping": read_piping,
+    "sections": read_sections,
+    "field": read_field,
+}
 _SAMPLE_ROWS = 5
 _SAMPLED = (
     *("source_row", "distance_m", "wall_mm", "depth_pct", "length_mm", "width_mm", "clock_deg"),
@@ -179,6 +192,9 @@ def _sheet(grid: Grid, options: ReadOptions, kind: str | None) -> _Sheet:
     # A tally may have a start, an end and the pipe's values too.
     if not kind and (tried["sections"].missing(SECTIONS) or not tried["tally"].missing(TALLY)):
         del tried["sections"]
+    # And a date and an action. Only a record of digs refers to another table's rows.
+    if not kind and not _is_of_digs(tried["field"], tried["tally"]):
+        del tried["field"]
     scores = {
         each: len({c.meaning for c in located.columns}) - len(located.missing(_KINDS[each]))
         for each, located in tried.items()
@@ -202,6 +218,12 @@ def _sheet(grid: Grid, options: ReadOptions, kind: str | None) -> _Sheet:
         stated = titles + in_columns(located)
     # Without its cells, so that only one sheet at a time is in memory.
     return _Sheet(scores[best], best, located.without_cells(), is_cover, stated)
+
+
+def _is_of_digs(field: Located, tally: Located) -> bool:
+    own, others = ({column.meaning for column in each.columns} for each in (field, tally))
+    is_marked = "action" in own or {"row", "inspection"} <= own
+    return is_marked and not field.missing(FIELD) and ("row" in own or "length" not in others)
 
 
 def _is_part(located: Located, missing: Sequence[str]) -> bool:

@@ -77,12 +77,6 @@ def match(
             "relation": pl.Series(found.relation, dtype=pl.String),
         }
     )
-    chance = max(found.false_match_rate, found.shifted_match_rate)
-    if chance > _DOUBTFUL_RATE and links.height >= 20:
-        warn(
-            f"{title}: up to {chance:.0%} of the matches may be chance. Growth rates from them "
-            "are weak."
-        )
     if (fewer := min(old.height, new.height)) >= 20 and links.height < 0.1 * fewer:
         warn(
             f"{title}: only {links.height:,} defects match. Check that both tallies are of this "
@@ -110,6 +104,13 @@ def match(
         clock_scatter_deg=found.clock_scatter_deg,
         drift=_drift(alignment),
     )
+    if result.chance > _DOUBTFUL_RATE:
+        then = "Growth rates from them are weak."
+        if result.is_mostly_chance:
+            then = (
+                "So growth is taken from each joint's depths as a whole, deepest against deepest."
+            )
+        warn(f"{title}: up to {min(result.chance, 1):.0%} of the matches may be chance. {then}")
     knots = pl.DataFrame({"earlier_m": alignment.earlier_m, "later_m": alignment.later_m})
     # A weld known only from a joint's length has no row to name.
     return weld_pairs.drop_nulls(), links, knots, result

@@ -6,7 +6,7 @@ from pitcast.manifest import keys as k
 from pitcast.manifest.keys import key
 
 BASES = {
-    "cautious": "each defect's 90th percentile rate, or more where its own readings prove it",
+    "cautious": "depth and rate at the `confidence`, or more where the readings prove it",
     "p90": "each defect's 90th percentile rate",
     "best": "each defect's best estimate of its rate",
     "bound": "Galakhar's bound on each defect's rate",
@@ -23,4 +23,12 @@ class GrowthOptions:
     )
     growth_basis: str = key(
         k.choice(BASES), "The rate behind due dates and entropy", default="cautious"
+    )
+    confidence: float = key(
+        k.number(0.5, 0.999),
+        "The probability that a defect has not reached a limit before its date",
+        default=0.95,
+    )
+    length_growth_mm_per_year: float | None = key(
+        k.number(0, 100), "Growth of each active defect's length; otherwise it keeps its shape"
     )

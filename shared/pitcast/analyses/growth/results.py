@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 
 from pitcast.methods.backtest import Score
+from pitcast.methods.growth_model import Model
+
+ENOUGH_MATCHES = 20
 
 
 @dataclass(frozen=True)
@@ -40,13 +43,27 @@ class Step:
     clock_scatter_deg: float
     drift: Drift
 
+    @property
+    def chance(self) -> float:
+        return max(self.false_match_rate, self.shifted_match_rate) * (
+            self.matches >= ENOUGH_MATCHES
+        )
+
+    @property
+    def is_mostly_chance(self) -> bool:
+        return self.chance > 0.5
+
 
 @dataclass(frozen=True)
 class Tool:
+    """`bias_pct` is against the latest tool. `scatter_pct` is at 20% depth."""
+
     name: str
     bias_pct: float
     threshold_pct: float
     miss_rate: float
+    scale: float
+    scatter_pct: float
 
 
 @dataclass(frozen=True)
@@ -92,13 +109,35 @@ class Pooled:
 
 
 @dataclass(frozen=True)
+class Learnt:
+    model: Model
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """The model as it stood before the latest run."""
+
+    model: Model | None
+
+
+@dataclass(frozen=True)
+class DeepCount:
+    least_pct: float
+    forecast: float
+    observed: int
+
+
+@dataclass(frozen=True)
 class Backtest:
-    """The score of each forecast, on all defects and on those that were deep before."""
+    """The score of each forecast, on all defects and on those that were deep before.
+    `bound_exceeded` is the share whose readings grew faster than Galakhar's bound."""
 
     inspection: str
     all: dict[str, Score]
     deep: dict[str, Score] | None
     deep_from_pct: float
+    deep_readings: list[DeepCount]
+    bound_exceeded: float
 
 
 @dataclass(frozen=True)

@@ -57,45 +57,73 @@ BACKTEST = Table(
             c.number(f"forecast_p{level}_pct", f"The {level}th percentile of Pitcast's forecast")
             for level in (10, 50, 90)
         ),
-        c.number("growth_model_pct", "The forecast of the growth model alone"),
+        c.number("growth_model_pct", "The same as `forecast_p50_pct`"),
         c.number("pit_to_pit_pct", "The forecast from its own last two readings"),
         c.number("half_life_pct", "The forecast of the half-life rule"),
         c.number("default_rate_pct", "The forecast at 0.4 mm a year"),
+        c.number("markov_pct", "The mean of the Markov chain from its own state"),
     ),
 )
 BOUND = c.number("growth_bound_mm_per_year", "Galakhar's bound V_d on the rate")
 BOUND_DATES = (
     c.number("initiation_year", "The start T_0 of corrosion"),
     c.text("initiation_rule", "How that start was found"),
-    c.number("through_hole_year", "When it is through the wall at V_d"),
+    c.number(
+        "through_hole_year", "When it is through the wall at V_d; never before a run found wall"
+    ),
     c.number("through_hole_earliest_year", "The early bound of that date"),
     c.number("through_hole_latest_year", "Its late bound"),
+)
+TRUE_DEPTH = (
+    c.number("depth_estimate_pct", "The median of its true depth at the inspection"),
+    c.number("depth_p10_pct", "The 10th percentile of that"),
+    c.number("depth_p90_pct", "The 90th percentile of that"),
+)
+EVIDENCE = (
+    c.whole("seen_zone", "Its zone in the model; empty if the model does not hold for it"),
+    c.number("seen_depth_pct", "Its last depth measured in the ditch"),
+    c.number("seen_years", "When, after the latest inspection"),
+    c.number("seen_sigma_pct", "With what standard error"),
+)
+_DEEPER = (
+    c.number("corrected_pct", "Its estimated depth, if digs prove its reading too shallow"),
+    c.number("allowance_pct", "How much deeper than known it is planned to be today"),
 )
 GROWN = Table(
     "~growth",
     "[Growth](growth.md), and [Galakhar's bound](methods/growth-bound.md)",
     (
         c.SOURCE_ROW,
+        *TRUE_DEPTH,
         c.number("previous_depth_pct", "Its reading in the run before"),
         c.number("match_confidence", "The probability of that match"),
         c.number("growth_mm_per_year", "The best estimate of the rate"),
         c.number("growth_p10_mm_per_year", "The 10th percentile of the rate"),
         c.number("growth_p90_mm_per_year", "The 90th percentile of the rate"),
         c.number("growth_planning_mm_per_year", "The rate behind due dates"),
+        c.number("depth_planning_pct", "The depth from which that rate starts"),
+        c.number("length_growth_mm_per_year", "The growth of its length behind them"),
         BOUND,
         *BOUND_DATES,
     ),
 )
 RATES = Table(
     "~rates",
-    "The rates that other analyses plan with",
+    "The rates that other analyses plan with, and the model's readings as `seen_N`",
     (
         c.SOURCE_ROW,
         c.number("planning_mm_per_year", "For decisions"),
         c.number("if_active_mm_per_year", "The same without repairs"),
         c.number("median_mm_per_year", "For probabilities"),
         c.number("upper_mm_per_year", "For probabilities, at 90%"),
+        c.number("length_mm_per_year", "Of its length"),
+        *_DEEPER,
+        *EVIDENCE,
     ),
+    open_ended=True,
+)
+EARLIER_RATES = Table(
+    "~earlier_rates", "The same for the corrosion of the run before", RATES.columns, open_ended=True
 )
 POOLED = Table(
     "~pooled",
@@ -108,6 +136,9 @@ POOLED = Table(
         c.number("unexpected", "the measured rate of what should stand still but grew"),
         c.number("last_clear_year", "The last inspection that passed it without a reading"),
         GROWN["match_confidence"],
+        *TRUE_DEPTH,
+        *_DEEPER,
+        *EVIDENCE,
     ),
     open_ended=True,
 )

@@ -5,12 +5,16 @@ from typing import Annotated, Any
 
 import polars as pl
 
+from pitcast.analyses.ingest.dig_pairs import FieldRecords, paired
+from pitcast.analyses.ingest.digs_done import applied
 from pitcast.analyses.ingest.flaws import flaws_of
 from pitcast.analyses.ingest.latest import Latest, placed
 from pitcast.analyses.ingest.results import FilesRead, Ingest, Line, Reading, Stated, TallyReading
 from pitcast.analyses.ingest.sections import from_table
 from pitcast.analyses.ingest.tables import (
     ANOMALIES,
+    FIELD_PAIRS,
+    FIELD_ROWS,
     FLAWS,
     LANDMARKS,
     LOSS,
@@ -42,10 +46,13 @@ def read(
     inspections: Sequence[Inspection],
     pipeline: Pipeline,
     sections: Sequence[Section],
+    records: Annotated[Frame, FIELD_ROWS],
+    field: FieldRecords | None,
     files: Files,
     warn: Warn,
 ) -> tuple[
     Annotated[Frame, RUNS],
+    Annotated[Frame, FIELD_PAIRS],
     Annotated[Frame, WELD_ROWS],
     Annotated[Frame, REPAIRS],
     Annotated[Frame, FLAWS],
@@ -61,6 +68,10 @@ def read(
     tally = _tally(run, inspections, pipeline, files)
     if not run.skip_bad_rows:
         tally.raise_for_errors()
+    # A repair since the run stopped none of the growth that the run saw.
+    was_arrested = tally.metal_loss.select(arrested=STOPS_GROWTH).to_series()
+    pairs = paired(records, tally, run, pipeline, field)
+    tally = applied(tally, pairs, run, lambda text: warn(f"Inspection {run.label}: {text}"))
     loss = tally.metal_loss.with_columns(arrested=STOPS_GROWTH)
     if loss["wall_mm"].has_nulls():
         raise InputError(
@@ -98,7 +109,8 @@ def read(
         "stated": stated,
     }
     return (
-        loss.select(RUNS.schema.names()),
+        loss.select(RUNS.schema.names()).with_columns(was_arrested),
+        pairs,
         tally.welds,
         tally.repairs,
         flaws_of(tally),
@@ -159,10 +171,10 @@ def read_options(source: Source, **more: Any) -> ReadOptions:
     )
 
 
-def kept(table: Table, warn: Warn) -> Reading:
+def kept(table: Table, warn: Warn, *, may_be_empty: bool = False) -> Reading:
     """The reading of a table that must have rows, with its warnings passed on."""
     reading = typed(Reading, table.reading)
-    if table.rows.is_empty():
+    if table.rows.is_empty() and not may_be_empty:
         raise InputError(f"{reading.file}: has no rows with numbers below its headers.")
     for warning in reading.warnings:
         warn(f"{reading.file}: {warning}")

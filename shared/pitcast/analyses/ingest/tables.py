@@ -21,6 +21,9 @@ UNPUBLISHED = (
     ),
     c.flag("steel_is_lowered", "Whether a section gives it a lower grade than the vendor knew"),
     c.number("vendor_maop_mpa", "The pressure of the vendor's ERF"),
+    c.number("field_measured_pct", "Its deepest measurement in the ditch, before the run or since"),
+    c.number("field_year", "When that was"),
+    c.number("field_sigma_pct", "The standard error of that"),
 )
 VENDOR = (
     c.number("depth_tolerance_pct", "The vendor's tolerance on this depth"),
@@ -54,7 +57,7 @@ LOSS = Table(
         c.text("surface", "`external`, `internal` or `mid_wall`"),
         c.number("offset_m", "Distance from the upstream weld"),
         c.text("repair", "`repaired` or `recoated`"),
-        c.text("repair_kind", "`welded_sleeve`, `sleeve` or `wrap`, if the tally says"),
+        c.text("repair_kind", "`welded_sleeve`, `sleeve`, `wrap` or `cut_out`, if that is said"),
         c.flag("on_girth_weld", "Whether the tally puts it on a girth weld"),
         c.flag("on_seam", "Whether the tally puts it on the long seam"),
         c.flag("at_crossing", "Whether it is at a crossing of another pipeline"),
@@ -64,6 +67,8 @@ LOSS = Table(
         *_RULES_HERE,
         *VENDOR,
         *_ON_THE_GROUND,
+        c.number("field_depth_pct", "Depth as measured in the ditch, which decisions use"),
+        c.text("field_action", "The repair that a field record gives"),
         c.text("event", "The tally's own word for it"),
         c.text("comment", "The tally's comment"),
         *UNPUBLISHED,
@@ -79,6 +84,7 @@ RUNS = Table(
     LOSS.pick(
         *("source_row", "kind", "distance_m", "wall_mm", "depth_pct", "length_mm", "width_mm"),
         *("clock_deg", "surface", "repair", "repair_kind", "arrested", "joint"),
+        *("field_depth_pct", "field_measured_pct", "field_year", "field_sigma_pct", "field_action"),
     ),
 )
 FLAWS = Table(
@@ -148,5 +154,34 @@ LANDMARKS = Table(
         c.text("name", "Its name in the tally, or else its comment or type"),
         *LOSS.pick("distance_m", "joint", "offset_m"),
         *_ON_THE_GROUND,
+    ),
+)
+_OF_DIG = (INSPECTION, c.day("date", "The date of the dig"), c.text("action", "What was done"))
+FIELD_ROWS = Table(
+    "~field",
+    "The records of digs, as they are read",
+    (
+        c.SOURCE_ROW,
+        *_OF_DIG,
+        c.whole("row", "The defect's row in that inspection's tally"),
+        *LOSS.pick("joint", "offset_m", "distance_m", "clock_deg", "depth_pct", "length_mm"),
+        c.number("depth_mm", "The depth, if it is given as a length"),
+        c.flag("says_crack", "Whether its comments speak of a crack"),
+    ),
+)
+FIELD_PAIRS = Table(
+    "~field_pairs",
+    "An inspection's records of digs, each with the row of the tally that it is of, if any",
+    (
+        *_OF_DIG,
+        c.SOURCE_ROW,
+        c.whole("field_row", "The row in the field file"),
+        c.number("reported_depth_pct", "The tool's depth"),
+        c.number("field_depth_pct", "The depth measured in the ditch"),
+        LOSS["field_sigma_pct"],
+        c.number("field_length_mm", "The length measured there"),
+        c.flag("is_confirmed", "Whether it gives both the row and the place"),
+        c.text("void", "Why it does not count"),
+        c.number("tool_tolerance_pct", "The tolerance that the vendor states"),
     ),
 )

@@ -2,6 +2,7 @@
 
 from pitcast.analyses.integrity import tables
 from pitcast.analyses.integrity.clusters import cluster
+from pitcast.analyses.integrity.hindsight import look_back
 from pitcast.analyses.integrity.intact import survey
 from pitcast.analyses.integrity.options import IntegrityOptions
 from pitcast.analyses.integrity.plan import decide
@@ -18,12 +19,13 @@ ANALYSIS = Analysis(
     queue="integrity",
     about="Interaction, times to the limits, failure probability, responses and digs",
     needs=(*NEEDS_STEEL, "pipeline.maop", "pipeline.design_factor"),
-    stages=(survey, cluster, assess, decide),
+    stages=(survey, cluster, assess, look_back, decide),
     result=Integrity,
     tables=(
         DIGS,
         tables.LATER_DIGS,
         tables.DIG_DEFECTS,
+        tables.JOINTS,
         tables.EXEMPT,
         tables.SECTIONS,
         tables.CLUSTERS,

@@ -6,15 +6,15 @@ from typing import Annotated
 import numpy as np
 import polars as pl
 
-from pitcast.analyses.growth import RATES, with_planning_rates
+from pitcast.analyses.growth import RATES, GrowthOptions, with_planning_rates
 from pitcast.analyses.ingest import LOSS
-from pitcast.analyses.integrity import judging
+from pitcast.analyses.integrity import judging, timing
 from pitcast.analyses.integrity.options import IntegrityOptions
 from pitcast.analyses.integrity.results import Clustered
 from pitcast.analyses.integrity.rules import Setting
 from pitcast.analyses.integrity.tables import CLUSTERS, MEMBERSHIP
 from pitcast.analyses.line import IS_REPAIRED, end_m, floats, start_m
-from pitcast.analyses.pipe import PIPE_COLUMNS, BurstOptions, defects
+from pitcast.analyses.pipe import PIPE_COLUMNS, BurstOptions, defects, strength
 from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection, Pipeline
@@ -26,6 +26,13 @@ _COLUMNS = (
     *("source_row", "kind", "distance_m", "clock_deg", "width_mm", "surface", "repair", "arrested"),
     *("maop_mpa", "design_factor", *PIPE_COLUMNS, *judging.COLUMNS),
 )
+_RATES = (
+    "source_row",
+    "planning_mm_per_year",
+    "length_mm_per_year",
+    "corrected_pct",
+    "allowance_pct",
+)
 _STEEL = ("wall_mm", "smys_mpa", "smts_mpa")
 # Alone, it takes less than this from the pressure of intact pipe.
 _IS_SPECK = pl.col("assessed_burst_mpa") > pl.col("intact_mpa") * (1 - 0.005)
@@ -33,16 +40,19 @@ _IS_SPECK = pl.col("assessed_burst_mpa") > pl.col("intact_mpa") * (1 - 0.005)
 
 def cluster(
     loss: Annotated[Frame, LOSS.whole(*_COLUMNS)],
-    rates: Annotated[Frame | None, RATES.whole("source_row", "planning_mm_per_year")],
+    rates: Annotated[Frame | None, RATES.whole(*_RATES)],
     setting: Setting,
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
     method: BurstOptions,
+    growth: GrowthOptions,
     options: IntegrityOptions,
     warn: Warn,
 ) -> tuple[Annotated[Frame, CLUSTERS], Annotated[Frame, MEMBERSHIP], Clustered]:
     run = inspections[-1]
-    live = with_planning_rates(loss, rates, pipeline, inspections, warn).filter(~IS_REPAIRED)
+    live = with_planning_rates(loss, rates, pipeline, inspections, growth, warn).filter(
+        ~IS_REPAIRED
+    )
     live = live.with_columns(start_m=start_m(run), end_m=end_m(run))
     members = live.with_columns(cluster=_numbers(live, setting, options)).filter(
         pl.col("cluster") > 0
@@ -68,10 +78,52 @@ def cluster(
     for more in (
         _apart(members, table).join(shared, on="cluster"),
         leaders.select("source_row", equivalent_length_mm=pl.Series(lengths_mm)),
+        _ahead(live, run, setting, method, options),
     ):
         membership = membership.join(more, on="source_row", how="left", maintain_order="left")
     result = Clustered(table.height, members.height, int(table["interacts"].sum()))
     return table.select(CLUSTERS.schema.names()), membership, result
+
+
+def _ahead(
+    live: Frame, run: Inspection, setting: Setting, method: BurstOptions, options: IntegrityOptions
+) -> Frame:
+    """As `planned_N`, the times of the clusters that the defects will form, at their planned depths
+    and with the lengths that they reach within the plan."""
+    grown_mm = pl.col("length_mm_per_year") * setting.planning_years
+    rows = live.with_columns(
+        pl.col("length_mm") + grown_mm,
+        pl.col("start_m") - grown_mm / 2e3,
+        pl.col("end_m") + grown_mm / 2e3,
+    )
+    rows = rows.with_columns(cluster=_numbers(rows, setting, options)).filter(pl.col("cluster") > 0)
+    rows = judging.judged(rows, run, setting.diameter_mm, method, options).with_columns(
+        (pl.col("assessed_depth_pct") + timing.ALLOWANCE_PCT).clip(0, 100)
+    )
+    # No stretch is weaker than the whole cluster at its deepest member's depth. Most hold even so.
+    reach_pct = pl.col("assessed_depth_pct") + 100 * setting.longest_years * pl.col(
+        "planning_mm_per_year"
+    ) / pl.col("wall_mm")
+    pipe = defects(rows, setting.diameter_mm, method)
+    least_mpa = strength(pipe).pressure_mpa(
+        floats(rows, reach_pct.max().over("cluster").clip(0, 100) / 100),
+        floats(rows, (pl.max("end_m") - pl.min("start_m")).over("cluster") * 1e3),
+    )
+    factor = BURST_METHODS[method.burst_method].model_factor
+    most = pl.max_horizontal(1 / pl.col("design_factor") / factor, max(setting.fpr_limits))
+    may_fail = pl.lit(pl.Series(least_mpa)) < most * pl.col("maop_mpa")
+    rows = rows.with_columns(may_fail=may_fail)
+    rows = rows.filter(pl.col("may_fail").any().over("cluster")).with_columns(
+        pl.col("cluster").rank("dense").cast(pl.Int64)
+    )
+    table = assessed(rows, setting, method)
+    years = table.select("cluster", pl.col("^years_.*$").name.replace("years", "planned"))
+    return (
+        _apart(rows, table)
+        .filter(~pl.col("stands_apart"))
+        .join(years, on="cluster")
+        .drop("cluster", "stands_apart")
+    )
 
 
 def assessed(members: Frame, setting: Setting, method: BurstOptions) -> Frame:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from pitcast.analyses.integrity.options import IntegrityOptions
-from pitcast.analyses.line import flags, floats, row_tolerance_pct
+from pitcast.analyses.line import KNOWN_DEPTH_PCT, flags, floats, row_tolerance_pct
 from pitcast.analyses.pipe import BurstOptions, defects, strength
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection
@@ -14,7 +14,7 @@ from pitcast.methods.arrays import Bools, Floats, divide, last_before
 from pitcast.methods.strength import UNKNOWN_LENGTH_MM
 
 _EFFECTIVE, _MODIFIED = "vendor_burst_effective_area_mpa", "vendor_burst_modified_b31g_mpa"
-COLUMNS = ("depth_tolerance_pct", "steel_is_lowered", _EFFECTIVE, _MODIFIED)
+COLUMNS = ("field_depth_pct", "depth_tolerance_pct", "steel_is_lowered", _EFFECTIVE, _MODIFIED)
 # Rounding and the choice of a flow stress explain no more.
 _SAME_PIPE = 1.05
 
@@ -26,13 +26,15 @@ def judged(
     method: BurstOptions,
     options: IntegrityOptions,
 ) -> Frame:
-    """The rows with the `depth_pct` that criteria of depth use, which is never less than reported,
-    and with the depth behind their pressure and that pressure.
+    """The rows with the `depth_pct` that criteria of depth use, as measured in the ditch or else
+    never less than reported, and with the depth behind their pressure and that pressure.
 
     Where the vendor's effective area is stronger than the box, that is the depth at which the box
     is as strong, and it then grows and interacts as any other does. Where it is weaker, the box
     keeps its depth and `vendor_share` of its pressure.
     """
+    is_measured = flags(rows, pl.col("field_depth_pct").is_not_null())
+    rows = as_measured(rows)
     depth_pct = area_pct = floats(rows, "depth_pct")
     pipe = defects(rows, diameter_mm, method)
     model, share = strength(pipe), np.ones(rows.height)
@@ -45,7 +47,7 @@ def judged(
         ratio = model.critical_depth_ratio(np.nan_to_num(vendor_mpa), pipe["length_mm"])
         area_pct = np.where((vendor_mpa > box_mpa) & ~distrusted, 100 * ratio, depth_pct)
         share = np.fmin(divide(vendor_mpa, box_mpa, 1.0), 1)
-    added_pct = row_tolerance_pct(run, rows) if options.add_tolerance else 0.0
+    added_pct = row_tolerance_pct(run, rows) * ~is_measured * options.add_tolerance
     area_pct = np.minimum(area_pct + added_pct, 100)
     return rows.with_columns(
         depth_pct=np.minimum(depth_pct + added_pct, 100),
@@ -53,8 +55,17 @@ def judged(
         assessed_burst_mpa=share * model.pressure_mpa(area_pct / 100, pipe["length_mm"]),
         intact_mpa=model.pressure_mpa(np.zeros(rows.height), pipe["length_mm"]),
         vendor_share=np.maximum(share, 1e-6),
+        added_pct=added_pct,
         by_vendor=by_vendor,
         distrusted=distrusted,
+    )
+
+
+def as_measured(rows: Frame) -> Frame:
+    """A depth that digs measured or prove replaces the reading, and voids the vendor's pressure."""
+    return rows.with_columns(
+        pl.when(pl.coalesce("field_depth_pct", "corrected_pct").is_null()).then(pl.col(_EFFECTIVE)),
+        depth_pct=KNOWN_DEPTH_PCT,
     )
 
 

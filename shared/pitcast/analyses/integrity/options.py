@@ -70,13 +70,21 @@ class IntegrityOptions:
     dig_gap_m: float = key(
         k.length_m(0, 50, "3 m"), "Defects this close share a dig", name="dig_gap", default=3.0
     )
-    capacity_bias: float = key(
+    capacity_bias: float | None = key(
         k.number(0.5, 2),
-        "Median of true over predicted burst pressure, in failure probabilities",
-        default=1.0,
+        "Median of true over predicted burst pressure, in place of the burst tests; 1 if only "
+        "`capacity_cov` is given",
     )
-    capacity_cov: float = key(
-        k.number(0.02, 0.5),
-        "Scatter of true over predicted burst pressure, in failure probabilities",
-        default=0.1,
+    capacity_cov: float | None = key(
+        k.number(0.02, 0.5), "The scatter of that; 0.1 if only `capacity_bias` is given"
     )
+    leak_target: float = key(
+        k.number(1e-9, 1), "The most leaks that are accepted in a kilometre a year", default=1e-3
+    )
+    burst_target: float = key(k.number(1e-9, 1), "The same for bursts", default=1e-4)
+
+    @property
+    def capacity(self) -> tuple[float, float] | None:
+        if self.capacity_bias is None and self.capacity_cov is None:
+            return None
+        return self.capacity_bias or 1.0, self.capacity_cov or 0.1

@@ -6,11 +6,11 @@ from typing import Annotated
 import polars as pl
 
 from pitcast.analyses.ingest import ANOMALIES, LOSS, STRETCHES, WELD_ROWS, Ingest
-from pitcast.analyses.integrity import decisions, dents, risk, rules
+from pitcast.analyses.integrity import decisions, dents, joints, risk, rules
 from pitcast.analyses.integrity import tables as t
 from pitcast.analyses.integrity.digs import dig_list
 from pitcast.analyses.integrity.options import IntegrityOptions
-from pitcast.analyses.integrity.results import Assessed, Clustered, Integrity
+from pitcast.analyses.integrity.results import Assessed, Clustered, Hindsight, Integrity
 from pitcast.analyses.integrity.rules import Setting
 from pitcast.analyses.line import end_m, floats, start_m
 from pitcast.engine.stage import Warn
@@ -42,7 +42,9 @@ def decide(
     pipe: Annotated[Frame, t.STRESSED],
     stretches: Annotated[Frame, STRETCHES],
     hazards: Annotated[Frame, t.HAZARDS],
+    by_joint: Annotated[Frame, t.JOINT_PARTS],
     shards: Sequence[Assessed],
+    hindsight: Hindsight,
     clustered: Clustered,
     setting: Setting,
     ingest: Ingest,
@@ -60,6 +62,7 @@ def decide(
     Annotated[Frame, t.SECTIONS],
     Annotated[Frame, t.FAILURE_LINE],
     Annotated[Frame, t.FAILURE_KM],
+    Annotated[Frame, t.JOINTS],
     Integrity,
 ]:
     run, maop_mpa = inspections[-1], ingest.line.known_maop_mpa
@@ -106,7 +109,7 @@ def decide(
     immediate_digs = int((digs["response"] == "immediate").sum())
     erf_above_1 = sum(shard.erf_above_1 for shard in shards)
     doubts = list(_doubts(ingest, pipe))
-    failure_line = risk.summed(hazards)
+    failure_line, by_km = risk.summed(hazards, options), risk.summed(hazards, options, "km")
     sections = _sections(stretches, pipe).with_columns(safe_pressure_mpa=now_mpa)
     result = Integrity(
         rules=[rule.name for rule in chosen],
@@ -146,12 +149,13 @@ def decide(
         .head(_FIRST_ROWS)
         .to_dicts(),
         reinspection=again,
-        failure_probability=risk.until(failure_line, again.years, horizon.horizon_years),
+        failure_probability=risk.until(failure_line, by_km, again.years, horizon.horizon_years),
+        backtest=hindsight.outcome,
         stress_ratio=setting.stress_ratio,
         **vars(clustered),
     )
-    later_digs, by_km = all_digs.slice(digs.height), risk.summed(hazards, "km")
-    return digs, later_digs, exposed, dug, exempt, sections, failure_line, by_km, result
+    later_digs, ranks = all_digs.slice(digs.height), joints.ranked(by_joint, welds).drop("place")
+    return digs, later_digs, exposed, dug, exempt, sections, failure_line, by_km, ranks, result
 
 
 def _dug(exposed: Frame, called: Frame, planned_digs: int) -> Frame:

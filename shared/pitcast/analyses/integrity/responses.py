@@ -7,15 +7,24 @@ from typing import Annotated, Any
 import numpy as np
 import polars as pl
 
-from pitcast.analyses.growth import RATES, with_planning_rates
+from pitcast.analyses.growth import RATES, GrowthOptions, with_planning_rates
+from pitcast.analyses.growth.results import Learnt
 from pitcast.analyses.ingest import LOSS, WELD_ROWS
-from pitcast.analyses.integrity import judging, risk, rules
+from pitcast.analyses.integrity import joints, judging, risk, rules, timing
 from pitcast.analyses.integrity.intact import stress_ratio
 from pitcast.analyses.integrity.options import IntegrityOptions
 from pitcast.analyses.integrity.results import Assessed
 from pitcast.analyses.integrity.rules import Setting
-from pitcast.analyses.integrity.tables import CANDIDATES, HAZARDS, MEMBERSHIP, RESPONDED, SPARED
+from pitcast.analyses.integrity.tables import (
+    CANDIDATES,
+    HAZARDS,
+    JOINT_PARTS,
+    MEMBERSHIP,
+    RESPONDED,
+    SPARED,
+)
 from pitcast.analyses.line import (
+    HOLDS_A_LEAK,
     IS_ARRESTED,
     IS_CORROSION,
     IS_REPAIRED,
@@ -32,7 +41,6 @@ from pitcast.engine.tables import Frame, side_by_side
 from pitcast.manifest.model import Horizon, Inspection, Pipeline
 from pitcast.methods.arrays import Bools, Floats, divide
 from pitcast.methods.backtest import DEFAULT_MM_PER_YEAR
-from pitcast.methods.burst import years_to_grow
 from pitcast.methods.criteria import UPPER_FPR
 from pitcast.methods.dimensions import class_index
 from pitcast.methods.response import Condition, Responses
@@ -40,9 +48,7 @@ from pitcast.methods.strength import UNKNOWN_LENGTH_MM
 
 _RATE = pl.col("planning_mm_per_year")
 # Under a repair that cannot hold a leak, a defect that still grows must not go through the wall.
-_MAY_LEAK = (
-    IS_REPAIRED & pl.col("repair_kind").ne_missing("welded_sleeve") & (~IS_ARRESTED | (_RATE > 0))
-)
+_MAY_LEAK = IS_REPAIRED & ~HOLDS_A_LEAK & (~IS_ARRESTED | (_RATE > 0))
 _IS_SPARED = IS_REPAIRED | IS_ARRESTED | (~IS_CORROSION & (_RATE == 0))
 # What has no length is taken to reach a weld that is this near.
 _UNKNOWN_REACH_M = 1.0
@@ -68,12 +74,14 @@ def assess(
     loss: Annotated[Frame, LOSS.shard()],
     membership: Annotated[Frame, MEMBERSHIP.shard()],
     rates: Annotated[Frame | None, RATES.shard()],
+    learnt: Learnt | None,
     welds: Annotated[Frame, WELD_ROWS.whole("distance_m")],
     setting: Setting,
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
     horizon: Horizon,
     method: BurstOptions,
+    growth: GrowthOptions,
     options: IntegrityOptions,
     warn: Warn,
 ) -> tuple[
@@ -81,11 +89,12 @@ def assess(
     Annotated[Frame, CANDIDATES],
     Annotated[Frame, SPARED],
     Annotated[Frame, HAZARDS],
+    Annotated[Frame, JOINT_PARTS],
     Assessed,
 ]:
     run = inspections[-1]
     reported = with_planning_rates(
-        side_by_side(loss, membership), rates, pipeline, inspections, warn
+        side_by_side(loss, membership), rates, pipeline, inspections, growth, warn
     )
     rows = judging.judged(reported, run, setting.diameter_mm, method, options).with_columns(
         on_girth_weld=on_girth_weld(reported, welds, run), reported_pct=reported["depth_pct"]
@@ -103,9 +112,15 @@ def assess(
         is_due=is_due,
     ).with_columns(reason=_reason())
     spared = _spared(rows.filter(_IS_SPARED & ~pl.col("is_due")), setting, method, options)
-    probabilities, hazards = risk.of_defects(
-        reported, due_years, forecast_years(horizon), setting.diameter_mm, run, method, options
-    )
+    loads = risk.loads_of(reported, pipeline, run, setting.diameter_mm, method, options, warn)
+    model, years = learnt.model if learnt and rates is not None else None, forecast_years(horizon)
+    is_open = ~repaired | may_leak
+    chances, inputs = risk.of_defects(reported, is_open, model, loads, years, run, setting, options)
+    probabilities = risk.columns(chances, inputs, is_open)
+    hazards = risk.hazards(reported, chances, due_years, years)
+    # What a rule dates for its size today needs a dig, however it grows.
+    is_certain = (due_years <= setting.planning_years) & ~verdict.by_growth | (found.erf > 1)
+    by_joint = joints.parts(rows, np.where(is_certain, 1, chances.critical), found.erf, welds)
     table = rows.select(
         *("source_row", "cluster", "cluster_burst_mpa", "cluster_erf", "assessed_depth_pct"),
         *("response", "due", "reason", "clause", *probabilities),
@@ -128,7 +143,7 @@ def assess(
     )
     in_reach = is_due | ((verdict.limit_years <= setting.longest_years) & (may_leak | ~repaired))
     candidates = _candidates(rows, found, due_years, run).filter(in_reach)
-    return table, candidates, spared, hazards, result
+    return table, candidates, spared, hazards, by_joint, result
 
 
 def outlook(
@@ -150,18 +165,24 @@ def outlook(
 
     burst_mpa = with_cluster(own_mpa, "cluster_burst_mpa")
 
-    def own_years(pressure_mpa: Floats) -> Floats:
-        of_box_mpa = pressure_mpa / floats(rows, "vendor_share")
-        critical_mm = model.critical_depth_ratio(of_box_mpa, pipe["length_mm"]) * pipe["wall_mm"]
-        return np.where(reinforced, np.inf, years_to_grow(critical_mm - pipe["depth_mm"], rate))
+    def years_to(pressure_mpa: Floats, index: int) -> tuple[Floats, Floats]:
+        """Alone, and with its cluster."""
+        known, planned = timing.to_pressure(rows, pipe, pressure_mpa)
+        together = (
+            with_cluster(known, f"years_{index}"),
+            np.fmin(planned, floats(rows, f"planned_{index}")),
+        )
+        alone, shared = (
+            np.where(reinforced, np.inf, timing.settled(*times))
+            for times in ((known, planned), together)
+        )
+        return alone, shared
 
-    erf_1_years = own_years(needed_mpa)
+    erf_1_years, shared_erf_1_years = years_to(needed_mpa, 0)
     fpr_years = {
-        fpr: with_cluster(own_years(fpr * maop_mpa), f"years_{index}")
-        for index, fpr in enumerate(setting.fpr_limits, 1)
+        fpr: years_to(fpr * maop_mpa, index)[1] for index, fpr in enumerate(setting.fpr_limits, 1)
     }
-    depth_pct = floats(rows, "depth_pct")
-    depth_80_years = years_to_grow((80 - depth_pct) / 100 * pipe["wall_mm"], rate)
+    depth_pct, depth_80_years = floats(rows, "depth_pct"), timing.to_depth(rows, 80)
     erf, fpr = divide(needed_mpa, burst_mpa, np.inf), burst_mpa / maop_mpa
     # A cluster across the edge of a section has the cautious values of both sides.
     governs = pl.when(pl.col("source_row") == pl.col("governing_row"))
@@ -177,7 +198,7 @@ def outlook(
             erf=erf,
             depth_80_years=depth_80_years,
             limit_fpr_years=fpr_years[rule.limit_fpr],
-            erf_1_years=with_cluster(erf_1_years, "years_0"),
+            erf_1_years=shared_erf_1_years,
             joint_stress_ratio=floats(rows, stress_ratio(setting.diameter_mm)),
             fpr_years=fpr_years,
             **places,

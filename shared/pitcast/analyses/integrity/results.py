@@ -3,6 +3,7 @@
 import datetime
 from dataclasses import dataclass
 
+from pitcast.analyses.growth.results import Untested
 from pitcast.engine.tables import Row
 
 
@@ -52,6 +53,35 @@ class Risk:
     with_digs: float
     expected_without_digs: float
     expected_with_digs: float
+    km_above_target: list[int]
+    first_year_above_target: int | None
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """`found` critical joints are among its first, as many as the plan dug."""
+
+    found: int
+    median_rank: float | None
+
+
+@dataclass(frozen=True)
+class Decided:
+    """The plan after `inspection` dug `dug` of `joints`, and so `found` some of those that turned
+    `critical`. Joints that were critical already, or were repaired since, are `left_out`."""
+
+    inspection: str
+    joints: int
+    left_out: int
+    critical: int
+    dug: int
+    found: int
+    rankings: dict[str, Ranking]
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    outcome: Decided | Untested
 
 
 @dataclass(frozen=True)
@@ -85,6 +115,7 @@ class Integrity:
     deepest_exempt: list[Row]
     reinspection: Reinspection
     failure_probability: Risk
+    backtest: Decided | Untested
     stress_ratio: float
     clusters: int
     clustered_defects: int

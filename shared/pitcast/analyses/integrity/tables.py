@@ -96,7 +96,7 @@ CLUSTERS = Table(
 )
 FAILURE_LINE = Table(
     "failure_line",
-    "The line's [failure probabilities](decisions.md#failure-probabilities) by each year",
+    "The line's [failure probabilities](risk.md) by each year",
     (
         YEARS,
         c.number("burst_probability", "Of at least one burst"),
@@ -108,9 +108,46 @@ FAILURE_LINE = Table(
         c.number("new_failure_probability_with_digs", "The same, if each dig is made when due"),
         c.number("expected_new_failures", "How many defects are expected to fail after it"),
         c.number("expected_new_failures_with_digs", "The same, if each dig is made when due"),
+        *(
+            c.number(f"{kind}_yearly{plan}", f"The expected {kind} in that year alone{words}")
+            for kind in ("bursts", "leaks")
+            for plan, words in (("", ""), ("_with_digs", ", if each dig is made when due"))
+        ),
     ),
 )
-FAILURE_KM = Table("failure_km", "The same for each kilometre", (KM, *FAILURE_LINE.columns))
+FAILURE_KM = Table(
+    "failure_km",
+    "The same for each kilometre",
+    (
+        KM,
+        *FAILURE_LINE.columns,
+        c.flag("above_target", "Whether, even with the digs, that year is beyond a target"),
+    ),
+)
+JOINTS = Table(
+    "joints",
+    "One row for each joint with metal loss, the [likeliest to need a dig](risk.md#joints) first",
+    (
+        LOSS["joint"],
+        c.number("start_m", "Its upstream weld, or else its first defect"),
+        c.number("end_m", "Its downstream weld, or else its last defect"),
+        c.count("defects", "How many it has"),
+        c.count("rank", "Its place, the likeliest being 1"),
+        c.number("dig_probability", "That it needs a dig within the time that the plan covers"),
+        c.number("deepest_pct", "Its deepest unrepaired defect"),
+        c.number("erf", "The greatest ERF among those"),
+    ),
+)
+JOINT_PARTS = Table(
+    "~joints",
+    "A shard's part of each joint",
+    (
+        c.whole("place", "The number of welds before it"),
+        *JOINTS.pick("joint", "start_m", "end_m", "defects", "deepest_pct", "erf"),
+        c.whole("hazard", "Of needing a dig, times 10¹²"),
+    ),
+)
+SHOWN_YEARS = (2, 5, 10)
 
 _OF_CLUSTER = (
     CLUSTERS["cluster"],
@@ -134,8 +171,15 @@ RESPONDED = Table(
         c.text("reason", "The criterion behind its response"),
         DIGS["clause"],
         _EXEMPTION,
-        c.number("burst_probability_now", "Of a burst at the latest inspection"),
-        c.number("leak_probability_now", "Of a leak at the latest inspection"),
+        c.number("burst_probability_now", "Of a burst at the MAOP, if the line has held less"),
+        c.number("leak_probability_now", "0, since the line was tight at the inspection"),
+        *(
+            c.number(
+                f"{kind}_probability_in_{years}_years", f"Of a {kind} by then, if it is not dug"
+            )
+            for years in SHOWN_YEARS
+            for kind in ("burst", "leak")
+        ),
         c.number("burst_probability_at_horizon", "Of a burst by the horizon, if it is not dug"),
         c.number("leak_probability_at_horizon", "Of a leak by the horizon, if it is not dug"),
         c.number(
@@ -143,9 +187,9 @@ RESPONDED = Table(
             "The length in those probabilities. For a cluster's deepest member, that which makes "
             "it as weak as the cluster",
         ),
-        c.number("depth_sd_mm", "The standard error of its depth in them"),
-        c.number("growth_median_mm_per_year", "The median of its rate in them"),
-        c.number("growth_log_sd", "The standard deviation of the logarithm of that rate"),
+        c.number("depth_sd_mm", "The stated standard error of its depth"),
+        c.number("growth_median_mm_per_year", "The median of its rate"),
+        c.number("growth_log_sd", "The logarithmic spread of that rate's upper half"),
     ),
 )
 DUG = Table(
@@ -173,7 +217,8 @@ STRESSED = Table(
 )
 MEMBERSHIP = Table(
     "~membership",
-    "Each defect's cluster. `years_N` is the time in which the cluster grows to limit N",
+    "Each defect's cluster. `years_N` is the time in which the cluster grows to limit N, and "
+    "`planned_N` the same with the allowances",
     (
         c.SOURCE_ROW,
         *_OF_CLUSTER,
@@ -212,5 +257,10 @@ HAZARDS = Table(
         YEARS,
         *(c.number(name, "A hazard") for name in ("burst", "leak", "failure", "with_digs")),
         *(c.number(name, "Failures") for name in ("expected", "expected_with_digs")),
+        *(
+            c.number(k + plan, "Failures")
+            for plan in ("", "_with_digs")
+            for k in ("bursts", "leaks")
+        ),
     ),
 )

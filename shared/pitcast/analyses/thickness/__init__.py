@@ -8,6 +8,7 @@ import polars as pl
 
 from pitcast import tally
 from pitcast.analyses.growth import GrowthOptions
+from pitcast.analyses.growth.rates import bound_dates
 from pitcast.analyses.ingest import FilesRead, kept, read_options
 from pitcast.analyses.line import floats, least
 from pitcast.analyses.thickness.declared import BOUNDS, POINTS, READINGS, VISITS, Points, Thickness
@@ -145,10 +146,10 @@ def _bounds(
         underestimate_probability=options.underestimate_probability,
     )
     known = pl.when(pl.Series(has_wall & has_error))
-    return {
-        column.name: known.then(pl.Series(getattr(found, column.name.removeprefix("growth_"))))
-        for column in BOUNDS
-    }
+    last_year = np.array([decimal_year(day) for day in points["last_date"]])
+    values = {column.name: getattr(found, column.name.removeprefix("growth_")) for column in BOUNDS}
+    values |= bound_dates(found, last_year, floats(points, "remaining_mm"))
+    return {name: known.then(pl.Series(each)) for name, each in values.items()}
 
 
 def _api_570(
