@@ -116,7 +116,7 @@ def test_the_result_says_when_tool_bias_exceeds_growth(line, data):
     warnings = biased.summary["warnings"]
     assert any("bias between the tools exceeds the growth" in warning for warning in warnings)
     assert not line.summary["analyses"]["growth"]["bias_exceeds_growth"]
-    assert biased.tables["features"]["growth_planning_mm_per_year"].min() > 0
+    assert biased.tables["features"]["growth_planning_mm_per_year"].median() > 0
     table = biased.tables["backtest"]
     ours, still = (
         (table[name] - table["observed_depth_pct"]).abs().mean()

@@ -231,7 +231,14 @@ def test_the_workbook_has_real_numbers_in_the_users_units(service, example):
     book = openpyxl.load_workbook(
         io.BytesIO(service.http.get(f"/api/v1/jobs/{job.id}/results.xlsx").content)
     )
-    assert book.sheetnames == ["Summary", "Digs", "Features", "Dig defects", "Assumptions"]
+    assert book.sheetnames == [
+        "Summary",
+        "Digs",
+        "Features",
+        "Dig defects",
+        "Joints",
+        "Assumptions",
+    ]
     titles, first, *_ = book["Digs"].values
     dig, stored = dict(zip(titles, first, strict=True)), service.client.rows(job, "digs")[0]
     assert dig["Start [ft]"] == pytest.approx(stored["start_m"] / 0.3048, abs=0.01)

@@ -1,5 +1,6 @@
 """Leases, back-off, retention and migrations, on both databases."""
 
+import gc
 import io
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from alembic.migration import MigrationContext
 from sqlalchemy import select, text, update
 
 from pitcast.errors import PitcastError
+from pitcast.service.broker import Publisher
 from pitcast.service.settings import Settings
 from pitcast.service.store import batches, planner, tasks
 from pitcast.service.store.database import SCHEMA_REVISION
@@ -93,3 +95,14 @@ def test_unfinished_jobs_are_limited_and_only_old_finished_ones_expire(database)
         planner.cancel(session, job := session.get_one(Job, old))
         job.finished_at -= 10 * 86400
     assert [batches.expired(database, days) for days in (11, 9)] == [[], [job.batch_id]]
+
+
+def test_checks_of_the_embedded_broker_give_their_connections_back(tmp_path):
+    """Its pool has 15."""
+    publisher = Publisher(f"sqla+sqlite:///{tmp_path / 'broker.db'}")
+    gc.disable()
+    try:
+        assert not any(publisher.trouble() for _ in range(20))
+    finally:
+        gc.enable()
+        publisher.close()

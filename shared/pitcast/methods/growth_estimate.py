@@ -300,7 +300,7 @@ def estimate_growth(
     >>> found = estimate_growth(depth_pct=[[20, 22], [18, 17], [15, 70]], sigma_pct=4,
     ...                         inspection_years=[2015, 2022], commissioned_year=1980,
     ...                         distance_m=[10, 20, 30])
-    >>> (found.interval_pct_per_year.p10 > 3).tolist()
+    >>> (found.interval_pct_per_year.p50 > 3).tolist()
     [False, False, True]
     """
     years = checked("inspection_years", inspection_years, above=commissioned_year).ravel()

@@ -31,10 +31,9 @@ def celery_app(broker_url: str, *, consumer: bool) -> Celery:
     if broker_url.startswith("sqla"):
         from kombu.transport.sqlalchemy import Transport
 
-        if broker_url.startswith("sqla+sqlite"):
-            from pitcast.service.sqlite_broker import Channel
+        from pitcast.service.sqlite_broker import Channel
 
-            Transport.Channel = Channel
+        Transport.Channel = Channel
         # As a transport option this would reach `create_engine` and crash it.
         Transport.polling_interval = _SQLITE_POLL_SECONDS
         options = {"connect_args": {"timeout": 30, "check_same_thread": False}, "max_retries": 0}

@@ -12,11 +12,18 @@ _WAITING = (
 
 
 class Channel(sqlalchemy.Channel):
+    def close(self) -> None:
+        # Kombu leaves the session to the garbage collector, and the pool can run dry before that.
+        super().close()  # type: ignore[no-untyped-call]
+        if self._session is not None:
+            self._session.close()
+
     def _get(self, queue: str) -> Any:  # type: ignore[override]
         # Kombu takes the write lock and builds two ORM queries even to find a queue empty.
-        with self.session.bind.connect() as connection:
-            if not connection.exec_driver_sql(_WAITING, (queue,)).all():
-                raise Empty
+        if self.session.bind.name == "sqlite":
+            with self.session.bind.connect() as connection:
+                if not connection.exec_driver_sql(_WAITING, (queue,)).all():
+                    raise Empty
         return super()._get(queue)  # type: ignore[no-untyped-call]
 
     @classmethod
