@@ -1,11 +1,12 @@
 """How a file would be understood, before it is submitted."""
 
 import json
+import shutil
 import subprocess
 import sys
 import threading
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, Protocol
 
 from flask import request
 from marshmallow import ValidationError
@@ -56,6 +57,13 @@ _FORM = {
 }
 
 
+class Upload(Protocol):
+    @property
+    def filename(self) -> str | None: ...
+    @property
+    def stream(self) -> IO[bytes]: ...
+
+
 @blueprint.post("/previews")
 @blueprint.response(200, schemas.Preview)
 @blueprint.doc(
@@ -74,18 +82,27 @@ def preview() -> dict[str, Any]:
     request.max_content_length = min(_MOST_MB << 20, request.max_content_length or 0)
     if "file" not in request.files:
         raise BadRequest("The request has no file part named file.")
-    upload = request.files["file"]
-    kind, options = _options(parse_json(request.form.get("options", "{}").encode(), "options"))
+    given = parse_json(request.form.get("options", "{}").encode(), "options")
+    kind = given.pop("kind", None)
+    return {"tables": surveyed(request.files["file"], given, kind)}
+
+
+def surveyed(upload: Upload, options: dict[str, Any], kind: str | None) -> list[dict[str, Any]]:
+    """The tables of a file, read in a child process. `options` are keys as a manifest has them."""
+    if kind is not None and kind not in _KINDS:
+        raise ManifestError({"kind": [f"must be one of {', '.join(_KINDS)}."]})
+    checked = _read_options(dict(options))
     if not _slots.acquire(timeout=30):
         raise TooManyRequests("Other previews are running. Try again shortly.", retry_after=5)
     try:
         with scratch_folder() as folder:
-            upload.save(path := Path(folder, "upload"))
+            with (path := Path(folder, "upload")).open("wb") as copy:
+                shutil.copyfileobj(upload.stream, copy)
             asked = {
                 "path": str(path),
                 "name": base_name(upload.filename or "file")[:255],
                 "kind": kind,
-                "options": options,
+                "options": checked,
             }
             done = subprocess.run(
                 [sys.executable, "-P", "-m", "pitcast.tally.survey"],
@@ -103,19 +120,17 @@ def preview() -> dict[str, Any]:
     answer: dict[str, Any] = json.loads(done.stdout)
     if "error" in answer:
         raise InputError(answer["error"])
-    return answer
+    tables: list[dict[str, Any]] = answer["tables"]
+    return tables
 
 
-def _options(given: dict[str, Any]) -> tuple[str | None, dict[str, Any]]:
-    kind = given.pop("kind", None)
-    if kind is not None and kind not in _KINDS:
-        raise ManifestError({"kind": [f"must be one of {', '.join(_KINDS)}."]})
+def _read_options(given: dict[str, Any]) -> dict[str, Any]:
     try:
         line = schema_of(Pipeline)().load({"wall_thickness": given.pop("wall_thickness", None)})
         run = schema_of(Inspection)().load({"date": "2000-01-01", **given})
     except ValidationError as error:
         raise ManifestError(dict(flattened(error.messages, ()))) from None
-    return kind, {
+    return {
         "wall_mm": line.wall_mm,
         "year": run.date.year if "date" in given else None,
         **{key: value for key in _READ_KEYS if (value := getattr(run, key)) is not None},

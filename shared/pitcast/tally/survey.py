@@ -48,6 +48,8 @@ READERS = {
     "field": read_field,
 }
 _SAMPLE_ROWS = 5
+# Records of digs are given whole, since the gateway stores them from the sample.
+_MOST_RECORDS = 20_000
 _SAMPLED = (
     *("source_row", "distance_m", "wall_mm", "depth_pct", "length_mm", "width_mm", "clock_deg"),
     "surface",
@@ -257,11 +259,16 @@ def _read(file: InputFile, options: ReadOptions, kind: str) -> dict[str, Any]:
     else:
         table = READERS[kind](file, options)
         reading, rows = table.reading, table.rows
+    if kind == "field" and rows.height > _MOST_RECORDS:
+        raise InputError(
+            f"{file.name}: has {rows.height:,} records of digs, and at most {_MOST_RECORDS:,} can "
+            "be taken at once. Split the file."
+        )
     return {
         "error": None,
         "reading": reading,
         "columns": reading["columns"],
-        "sample": json.loads(rows.head(_SAMPLE_ROWS).write_json()),
+        "sample": json.loads((rows if kind == "field" else rows.head(_SAMPLE_ROWS)).write_json()),
         "stated": stated,
     }
 
