@@ -74,7 +74,8 @@ def draft(paths: Sequence[Path], folder: Path) -> str:
             *(f"# {line}" if table["kind"] in seen - set(_LISTED) else line for line in section),
         ]
         seen.add(table["kind"])
-    lines += ["", "[options]", 'units = "metric"    # of the report: or "us"', "horizon_years = 30"]
+    units = '# units = "metric"    # or "us"; otherwise the results follow the latest tally'
+    lines += ["", "[options]", units, "horizon_years = 30"]
     return "\n".join(line.rstrip() for line in lines) + "\n"
 
 

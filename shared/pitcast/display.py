@@ -1,8 +1,10 @@
 """Stored SI values as people read them: in their units and rounded. Internal."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from pitcast.units import M_PER_FOOT, MM_PER_INCH, MPA_PER_PSI
+from pitcast.units import LENGTH_MM, M_PER_FOOT, MM_PER_INCH, MPA_PER_PSI, PRESSURE_MPA
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,10 @@ _SYSTEMS = {
         **_BOTH,
     },
 }
+SYSTEMS = tuple(_SYSTEMS)
+_US_UNITS = ("mil", "in", "ft", "mi", "psi", "ksi")
+# The meanings of the columns that tell a file's system, the most telling first.
+_TELLING = ("distance", "offset", "remaining_wall", "start", "wall", "length", "nominal_wall")
 
 
 class Display:
@@ -58,6 +64,29 @@ class Display:
         )
         return f"{shown:z,.{unit.decimals}f}"
 
+    def quoted(self, value: float, quantity: str) -> str:
+        """For a message: at least four digits, so that the user knows their own value again."""
+        unit = self.units[quantity]
+        shown = value * unit.per_stored
+        decimals = max(3 - math.floor(math.log10(abs(shown) or 1)), unit.decimals)
+        digits = f"{shown:z,.{decimals}f}"
+        return f"{digits.rstrip('0').rstrip('.') if decimals else digits} {unit.symbol}"
+
+
+def system_of(unit: str | None) -> str | None:
+    """The system of a unit of length or pressure."""
+    if unit in _US_UNITS:
+        return "us"
+    return "metric" if unit in LENGTH_MM or unit in PRESSURE_MPA else None
+
+
+def system_of_file(columns: Iterable[tuple[str, str | None]]) -> str | None:
+    """The system of a table, from the meaning and the unit of each of its columns."""
+    found = {
+        meaning: system for meaning, unit in reversed([*columns]) if (system := system_of(unit))
+    }
+    return next((found[meaning] for meaning in (*_TELLING, *found) if meaning in found), None)
+
 
 def quantity_of(column: str) -> str | None:
     """The unit that ends a column's name, as `Display` names it."""
@@ -72,7 +101,7 @@ def quantity_of(column: str) -> str | None:
 def clock(degrees: float | None) -> str:
     if degrees is None:
         return "–"
-    hours, minutes = divmod(round(degrees * 2) % 720, 60)
+    hours, minutes = divmod(math.floor(degrees * 2 + 0.5) % 720, 60)
     return f"{hours or 12}:{minutes:02d}"
 
 

@@ -68,4 +68,4 @@ def test_two_different_lines_fail_growth_and_keep_the_rest(tmp_path):
     assert (summary["status"], list(summary["failed"])) == ("failed", ["growth"])
     assert "not the same line" in str(error)
     assert error.result.tables["features"]["response"].count() == 2000
-    assert any("0.4 mm a year" in warning for warning in summary["warnings"])
+    assert any("0.4 mm/yr" in warning for warning in summary["warnings"])

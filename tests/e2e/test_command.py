@@ -88,7 +88,7 @@ def test_a_wheel_installed_outside_the_checkout_runs_a_real_line(tmp_path, data)
     ]
     status, said, left = watched(command, cwd=tmp_path, env=clean_environment())
     assert (status, left) == (0, []), said
-    assert "the line is not fit for 7.07 MPa" in said
+    assert "the line is not fit for 1,025 psi" in said
     assert {"summary.json", "features.csv", "digs.csv", "report.html", "results.xlsx"} <= {
         path.name for path in (tmp_path / "out").iterdir()
     }

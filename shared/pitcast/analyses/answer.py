@@ -12,16 +12,17 @@ from pitcast.analyses.ingest import Ingest
 from pitcast.analyses.integrity import Integrity, IntegrityOptions
 from pitcast.analyses.integrity.results import Decided
 from pitcast.analyses.pipe import BurstOptions
+from pitcast.analyses.shown import ReportOptions
 from pitcast.analyses.thickness import Points
 from pitcast.analyses.verdict import Verdict, doubts_of, verdict_of
 from pitcast.display import Display, percent
 from pitcast.engine.job_result import JobResult
 from pitcast.engine.stage import Finding
-from pitcast.manifest import keys as k
-from pitcast.manifest.keys import key
 from pitcast.methods import criteria
 from pitcast.methods.strength import BURST_METHODS
 from pitcast.text import counted, listed
+
+__all__ = ["SATURATED", "Answer", "ReportOptions", "answer", "display"]
 
 # Above this, the chance of at least one failure no longer tells two plans apart.
 SATURATED = 0.9
@@ -29,19 +30,10 @@ _NAMED_EXEMPT = 5
 _WORTH_SAYING = 1e-4
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReportOptions:
-    units: str = key(
-        k.choice(("metric", "us")), "Units of the report and the workbook", default="metric"
-    )
-    workbook_rows: int = key(
-        k.whole(100, 1_048_575), "Most rows in a sheet of the workbook", default=100_000
-    )
-
-
 @dataclass(frozen=True)
 class Answer:
-    """Each of the `doubts` keeps the line from being called fit."""
+    """Each of the `doubts` keeps the line from being called fit. `units` is the system of
+    its words and of the report: `metric` or `us`."""
 
     verdict: Verdict
     headline: str
@@ -49,6 +41,7 @@ class Answer:
     warnings: list[str]
     assumptions: list[str]
     doubts: list[str]
+    units: str = "metric"
 
 
 def answer(result: JobResult) -> Answer:
@@ -77,11 +70,13 @@ def answer(result: JobResult) -> Answer:
     ]
     verdict, headline = verdict_of(result, doubts, show)
     assumptions = list(_assumptions(result, show))
-    return Answer(verdict, headline, findings, summary["warnings"], assumptions, doubts)
+    return Answer(
+        verdict, headline, findings, summary["warnings"], assumptions, doubts, show.system
+    )
 
 
 def display(result: JobResult) -> Display:
-    return Display(result.manifest[ReportOptions].units)
+    return Display(result.summary["parameters"]["options"]["units"])
 
 
 def _line_findings(result: JobResult, show: Display) -> Iterator[Finding]:
@@ -124,7 +119,7 @@ def _line_findings(result: JobResult, show: Display) -> Iterator[Finding]:
             "Inspect again",
             f"By {again.date}, {again.years:.1f} years after the last run: {again.reason}.",
         )
-        yield _risk(plan, result.manifest[IntegrityOptions])
+        yield _risk(plan, result.manifest[IntegrityOptions], show)
 
 
 def _pipe(plan: Integrity, show: Display) -> Iterator[Finding]:
@@ -206,7 +201,7 @@ def _exempt(plan: Integrity, show: Display) -> Iterator[Finding]:
     )
 
 
-def _risk(plan: Integrity, options: IntegrityOptions) -> Finding:
+def _risk(plan: Integrity, options: IntegrityOptions, show: Display) -> Finding:
     risk = plan.failure_probability
     within = f"within {counted(risk.by_years, 'year')}"
     if risk.with_digs > SATURATED:
@@ -220,9 +215,12 @@ def _risk(plan: Integrity, options: IntegrityOptions) -> Finding:
     if risk.today >= _WORTH_SAYING:
         said += f" At the MAOP today, the chance of a burst is {percent(risk.today)}."
     if above := risk.km_above_target:
+        where = f"km {listed(above)}"
+        if show.system != "metric":
+            where = f"from {listed([show.quoted(1e3 * km, 'm') for km in above])}"
         said += (
             f" From year {risk.first_year_above_target}, {counted(len(above), 'kilometre')} "
-            f"(km {listed(above)}) {'is' if len(above) == 1 else 'are'} beyond the target of "
+            f"({where}) {'is' if len(above) == 1 else 'are'} beyond the target of "
             f"{options.leak_target:g} leaks or {options.burst_target:g} bursts a year"
             f"{', even with the digs' * bool(plan.digs)}."
         )

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from pitcast.analyses.growth import RATES, GrowthOptions, with_planning_rates
-from pitcast.analyses.ingest import LOSS, Line
+from pitcast.analyses.ingest import LOSS, Line, Shown
 from pitcast.analyses.line import (
     IS_REPAIRED,
     KM,
@@ -117,12 +117,13 @@ def degrade(
     burst: BurstOptions,
     growth: GrowthOptions,
     options: EntropyOptions,
+    shown: Shown,
     warn: Warn,
 ) -> tuple[Annotated[Frame, DEGRADED], Annotated[Frame, _SUMS], ShardEntropy]:
     years = forecast_years(horizon)
-    rows = with_planning_rates(rows, rates, pipeline, inspections, growth, warn).with_columns(
-        repaired=IS_REPAIRED
-    )
+    rows = with_planning_rates(
+        rows, rates, pipeline, inspections, growth, shown, warn
+    ).with_columns(repaired=IS_REPAIRED)
     tables, sums = [], []
     # Curves are summed as they are made, in blocks that fit the processor's cache.
     for start in range(0, max(rows.height, 1), _BLOCK_ROWS):

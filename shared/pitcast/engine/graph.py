@@ -13,7 +13,7 @@ from pitcast.engine import QUEUES
 from pitcast.engine.job_result import JobResult
 from pitcast.engine.stage import Analysis, Documents, Each, FeatureParts, Files, Index, Scope, Warn
 from pitcast.engine.tables import DeclarationError, Read, Table
-from pitcast.manifest.form import Form
+from pitcast.manifest.form import Form, Written
 from pitcast.manifest.model import InputsGiven, Inspection, Manifest, Pipeline, Section
 
 
@@ -127,6 +127,7 @@ class Graph:
                 Inspection,
                 Section,
                 InputsGiven,
+                Written,
                 Index,
                 Files,
                 Warn,

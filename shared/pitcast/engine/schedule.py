@@ -177,6 +177,9 @@ def summary(
 ) -> dict[str, Any]:
     """Everything but the tables. It holds no id or time, so equal inputs give equal summaries."""
     results = {run.name: run.result for run in runs if run.status == "succeeded"}
+    # Unless the manifest chose them, the units are known only once the files are read.
+    if units := (results.get(graph.first.name) or {}).get("units"):
+        parameters = {**parameters, "options": {**parameters["options"], "units": units}}
     return {
         "status": status,
         "version": version,

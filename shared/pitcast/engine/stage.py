@@ -8,6 +8,7 @@ A stage is a plain function. The types in its signature say what it reads and re
 | A dataclass that a stage returns | That value; `Sequence[...]` gives that of every task |
 | `Pipeline`, `Sequence[Inspection]`, `Sequence[Section]`, options | A part of the manifest |
 | An analysis's own input; `InputsGiven` | That table of the manifest; which of them it has |
+| `Written` | The system of units in which the manifest is written |
 | `Inspection`, `Index` | The task's own inspection; the task's number |
 | `Files` | The files of the inspection, the sections or the own input that the stage takes |
 | `Warn` | A function that takes a warning for the user |

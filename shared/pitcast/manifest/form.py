@@ -6,7 +6,7 @@ import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from marshmallow import Schema, ValidationError
 
@@ -15,6 +15,8 @@ from pitcast.errors import InputError
 from pitcast.manifest import keys as k
 from pitcast.manifest.keys import key, schema_of
 from pitcast.manifest.model import Horizon, Inspection, Manifest, Pipeline, Section, Source
+
+_T = TypeVar("_T")
 
 
 class ManifestError(InputError):
@@ -32,6 +34,27 @@ class OwnInput:
     name: str
     model: type[Source]
     about: str
+
+
+@dataclass(frozen=True)
+class Written:
+    """The system of most of the pipeline's values, which is lost when they are converted."""
+
+    system: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Loaded(Manifest):
+    written: Written
+
+    def get(self, kind: type[_T]) -> _T | None:
+        return self.written if isinstance(self.written, kind) else super().get(kind)
+
+    def parameters(self) -> dict[str, Any]:
+        used = super().parameters()
+        # Programs read a system's name here, also before any file is read.
+        used["options"]["units"] = used["options"].get("units") or self.written.system
+        return used
 
 
 class Form:
@@ -72,7 +95,8 @@ class Form:
             given = self._schema.load(document)
         except ValidationError as error:
             raise ManifestError(dict(flattened(error.messages, ()))) from None
-        manifest = Manifest(
+        manifest = _Loaded(
+            written=_written(document),
             pipeline=_with_strengths(given.pipeline),
             sections=given.sections,
             inspections=given.inspections,
@@ -122,6 +146,18 @@ def _model(name: str, fields: Sequence[tuple[str, Any]]) -> type:
     return dataclasses.make_dataclass(
         name, [(each, Any, field) for each, field in fields], frozen=True, kw_only=True
     )
+
+
+def _written(document: Mapping[str, Any]) -> Written:
+    values = (
+        value
+        for name, table in document.items()
+        if name.strip().lower() in ("pipeline", "thickness") and isinstance(table, Mapping)
+        for inner, value in table.items()
+        if isinstance(value, str) and inner.strip().lower() not in ("name", "file", "sheet")
+    )
+    systems = [k.system_written(value) for value in values]
+    return Written("us" if systems.count("us") > systems.count("metric") else "metric")
 
 
 def _with_strengths(line: Pipeline) -> Pipeline:

@@ -10,6 +10,7 @@ from typing import Any
 from marshmallow import Schema, ValidationError, fields, post_load, pre_load, validate
 
 from pitcast.dates import parse_date
+from pitcast.display import Display, system_of
 from pitcast.text import suggestion
 from pitcast.units import parse_length_mm, parse_pressure_mpa, split_quantity
 
@@ -101,12 +102,23 @@ def choice(allowed: Collection[str]) -> Field:
     return Parsed(parse, next(iter(allowed)), enum=list(allowed))
 
 
+def system_written(written: str) -> str | None:
+    """The system of a length or a pressure as the user wrote it."""
+    try:
+        return system_of(split_quantity(written)[1])
+    except ValueError:
+        return None
+
+
 def _bounded(
     parse: Callable[[str], float], least: float, most: float, unit: str
 ) -> Callable[[str], float]:
     def parse_within(written: str) -> float:
         value = parse(written)
         if not least <= value <= most:
+            if system_written(written) == "us":
+                said = [Display("us").quoted(each, unit.lower()) for each in (value, least, most)]
+                raise ValueError("{!r} is {}, outside {} to {}".format(written, *said))
             raise ValueError(
                 f"{written!r} is {value:g} {unit}, outside {least:g} to {most:g} {unit}"
             )

@@ -25,7 +25,7 @@ FORECAST_NAMES = {
     "no_growth": "no growth",
     "pit_to_pit": "pit-to-pit",
     "half_life": "half-life",
-    "default_rate": "0.4 mm a year",
+    "default_rate": "NACE default rate",
 }
 _YEARS = "Years after the latest inspection"
 _SHOWN_BIN_MM = 0.3

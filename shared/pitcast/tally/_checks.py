@@ -21,7 +21,8 @@ def check_sizes(sheet: Sheet, rows: pl.DataFrame) -> None:
     lengths_mm = loss["length_mm"].filter(loss["length_mm"] > 0)
     if _mostly(lengths_mm < _LEAST_USUAL_MM) and "length" not in sheet.options.units:
         sheet.doubt(
-            f"most metal loss is under {_LEAST_USUAL_MM:g} mm long, which suggests a wrong unit",
+            f"most metal loss is under {sheet.quoted(_LEAST_USUAL_MM, 'mm')} long, which suggests "
+            "a wrong unit",
             'Correct it, or confirm it, with units = { length = "..." }.',
         )
     if _mostly(loss["width_mm"] > math.pi * loss["pipe_mm"]):

@@ -131,7 +131,7 @@ def _one(
     sheet.problem(
         loss & absolute & value.is_not_null() & wall_mm.is_null(),
         column,
-        'cannot be used without a wall thickness: add wall_thickness = "... mm" under [pipeline]',
+        'cannot be used without a wall thickness: add wall_thickness = "..." under [pipeline]',
     )
     deeper, shallower = ">≥", "<≤"
     if column.meaning == "remaining_wall":

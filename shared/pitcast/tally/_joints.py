@@ -209,6 +209,6 @@ def _check_spacing(sheet: Sheet, weld_m: pl.Series) -> None:
         and not _USUAL_JOINT_M[0] <= usual_m <= _USUAL_JOINT_M[1]
     ):
         sheet.warnings.append(
-            f"Welds are usually {usual_m:.4g} m apart, which is unlike line pipe. Check the unit "
-            "of the distance."
+            f"Welds are usually {sheet.quoted(usual_m, 'm')} apart, which is unlike line pipe. "
+            "Check the unit of the distance."
         )

@@ -69,8 +69,8 @@ def measured(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
         sheet.problem(
             odd & matters,
             meaning,
-            f"is implausible: a {meaning} lies between {least:g} and {most:g} {unit}. Check the "
-            "unit",
+            f"is implausible: a {meaning} lies between {sheet.quoted(least, unit.lower())} and "
+            f"{sheet.quoted(most, unit.lower())}. Check the unit",
         )
         rows = rows.with_columns(pl.when(~odd).then(name).alias(name))
     return rows

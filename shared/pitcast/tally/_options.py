@@ -32,7 +32,8 @@ class ReadOptions:
     and places dents. `inspected` is the day of the run: a repair dated in a later year is a plan.
     `where` maps a header to a value, and keeps the rows that have it. Failing that, `year` chooses
     among several inspections in one table. `other_sheets` are those that other inspections are read
-    from, so that passing them over needs no warning.
+    from, so that passing them over needs no warning. `shown_in` is the system of units of
+    messages, `"metric"` or `"us"`; otherwise they follow the file.
     """
 
     sheet: str | None = None
@@ -52,3 +53,4 @@ class ReadOptions:
     where: Mapping[str, str] = field(default_factory=dict)
     year: int | None = None
     other_sheets: tuple[str, ...] = ()
+    shown_in: str | None = None

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from pitcast.display import Display, system_of_file
 from pitcast.errors import InputError
 from pitcast.tally._grid import UNCALCULATED
 from pitcast.tally._headers import EXACT, LOOSE, parse_header, unit_named
@@ -32,6 +33,8 @@ class Sheet:
         self.located = located.without_cells()
         self.label = located.grid.label
         self.options = located.options
+        own = system_of_file((column.meaning, column.unit) for column in located.columns)
+        self.quoted = Display(self.options.shown_in or own or "metric").quoted
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.doubts: list[str] = []

@@ -179,7 +179,8 @@ def _repair_spans(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     )
     sheet.warn_rows(
         too_long,
-        f"A sleeve or wrap longer than {_LONGEST_SLEEVE_M:g} m is not counted as a repair",
+        f"A sleeve or wrap longer than {sheet.quoted(_LONGEST_SLEEVE_M, 'm')} is not counted as "
+        "a repair",
         spans["source_row"],
     )
     return spans.filter(~too_long)

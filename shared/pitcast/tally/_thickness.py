@@ -224,6 +224,7 @@ def _wall(sheet: Sheet, column: Column | None, live: pl.Series) -> pl.Series:
     sheet.problem(
         ~wall_mm.is_between(least, 300),
         column,
-        f"is implausible: a wall lies between {least} and 300 mm. Check the unit",
+        f"is implausible: a wall lies between {sheet.quoted(least, 'mm')} and "
+        f"{sheet.quoted(300, 'mm')}. Check the unit",
     )
     return wall_mm

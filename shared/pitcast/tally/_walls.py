@@ -76,7 +76,7 @@ def with_stand_in(sheet: Sheet, rows: pl.DataFrame, *, has_column: bool) -> pl.D
     wall_mm = sheet.options.wall_mm
     if wall_mm is None:
         return rows
-    used = f"pipeline's wall_thickness of {wall_mm:g} mm is used"
+    used = f"pipeline's wall_thickness of {sheet.quoted(wall_mm, 'mm')} is used"
     if has_column:
         lacking = rows["loss"] & rows["wall_mm"].is_null()
         sheet.warn_rows(lacking, f"The {used} where the tally gives none", rows["source_row"])
@@ -98,10 +98,10 @@ def check_implied_wall(sheet: Sheet, columns: list[Column], rows: pl.DataFrame) 
     implied_mm = size_mm / (share if sizes[0].meaning == "depth" else 1 - share)
     thinner = (implied_mm < _THINNER * rows["wall_mm"]).filter(deep).drop_nulls()
     if thinner.sum() > len(thinner) / 2:
-        usual_mm = np.median(implied_mm.filter(deep).drop_nulls().to_numpy())
+        usual_mm = float(np.median(implied_mm.filter(deep).drop_nulls().to_numpy()))
         headers = listed([repr(shares[0].header), repr(sizes[0].header)])
         sheet.doubt(
-            f"{headers} together imply a wall of about {usual_mm:.3g} mm, "
+            f"{headers} together imply a wall of about {sheet.quoted(usual_mm, 'mm')}, "
             "which is thinner than the one in use",
             'Check the wall and the units, or ignore one of the two, as in columns = { "'
             f'{sizes[0].header}" = "none" }}.',

@@ -9,7 +9,7 @@ import polars as pl
 from pitcast.analyses.growth.forecast import allowance_pct, growing, planned
 from pitcast.analyses.growth.options import GrowthOptions
 from pitcast.analyses.growth.tables import BOUND_DATES, GROWN, POOLED, RATES, TRUE_DEPTH
-from pitcast.analyses.ingest import LOSS
+from pitcast.analyses.ingest import LOSS, Shown
 from pitcast.analyses.line import (
     IS_ARRESTED,
     IS_BURIED,
@@ -138,13 +138,15 @@ def with_planning_rates(
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
     options: GrowthOptions,
+    shown: Shown,
     warn: Warn,
 ) -> Frame:
     """The rows with the columns of `RATES`: as estimated, or else at the default rate."""
     if rates is not None:
         return side_by_side(rows, rates)
     warn(
-        f"No growth rates could be estimated, so {DEFAULT_MM_PER_YEAR} mm a year (NACE SP0502) is "
+        "No growth rates could be estimated, so "
+        f"{shown.display.quoted(DEFAULT_MM_PER_YEAR, 'mm_per_year')} (NACE SP0502) is "
         "assumed for all metal loss."
         + (" Add pipeline.commissioned." * (pipeline.commissioned is None))
         + (

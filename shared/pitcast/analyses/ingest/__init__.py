@@ -1,7 +1,7 @@
 """Read, check and normalise the files of a batch."""
 
 from pitcast.analyses.ingest import stages
-from pitcast.analyses.ingest.results import FilesRead, Ingest, Line, Reading
+from pitcast.analyses.ingest.results import FilesRead, Ingest, Line, Reading, Shown
 from pitcast.analyses.ingest.stages import kept, read_options
 from pitcast.analyses.ingest.tables import (
     ANOMALIES,
@@ -33,6 +33,7 @@ __all__ = [
     "Ingest",
     "Line",
     "Reading",
+    "Shown",
     "kept",
     "read_options",
 ]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from pitcast.display import Display
 from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection
@@ -17,7 +18,7 @@ _LONG_REPAIR_MM = 1000.0
 _ACTION, _DEPTH = pl.col("action"), pl.col("field_depth_pct")
 
 
-def applied(tally: Tally, pairs: Frame, run: Inspection, warn: Warn) -> Tally:
+def applied(tally: Tally, pairs: Frame, run: Inspection, show: Display, warn: Warn) -> Tally:
     """The tally with the repairs and with the `field_` columns."""
     found = _of_each_row(pairs.drop_nulls("source_row"), run, warn)
     if found.is_empty():
@@ -35,7 +36,8 @@ def applied(tally: Tally, pairs: Frame, run: Inspection, warn: Warn) -> Tally:
         (is_longer, "Lengths measured in the ditch replace the tool's shorter ones"),
         (
             is_repaired & (length > _LONG_REPAIR_MM),
-            "Repairs are taken to cover the whole of defects over a metre long. Check that they do",
+            "Repairs are taken to cover the whole of defects over "
+            f"{show.quoted(_LONG_REPAIR_MM / 1e3, 'm')} long. Check that they do",
         ),
     ):
         if len(named := rows.filter(which)["source_row"]):

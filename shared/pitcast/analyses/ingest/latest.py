@@ -9,6 +9,7 @@ import polars as pl
 from pitcast.analyses.ingest.sections import Stretches, Terrain, localised, warn_of_strays
 from pitcast.analyses.ingest.tables import ANOMALIES, LOSS, PIPE, STRETCHES
 from pitcast.analyses.line import IS_REPAIRED, end_m, floats, greatest, least, start_m
+from pitcast.display import Display
 from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame
 from pitcast.grades import GRADES
@@ -41,14 +42,15 @@ def placed(
     run: Inspection,
     line: Pipeline,
     sections: Sequence[tuple[str, Section]],
+    show: Display,
     warn: Warn,
 ) -> Latest:
-    stretches = Stretches.of(sections, line)
-    terrain = Terrain.of(tally.rows, stretches, line, warn)
+    stretches = Stretches.of(sections, line, show)
+    terrain = Terrain.of(tally.rows, stretches, line, show, warn)
     maop_mpa = line.maop_mpa or greatest(tally.rows["maop_mpa"])
     ends = tally.rows.select(first=start_m(run).min(), last=end_m(run).max())
     first_m, last_m = ends["first"].item() or 0.0, ends["last"].item() or 0.0
-    warn_of_strays(sections, first_m, last_m, warn)
+    warn_of_strays(sections, first_m, last_m, show, warn)
 
     def here(rows: Frame, start: pl.Expr, end: pl.Expr) -> Frame:
         # Within the line: what lies at its very end is not in the section that starts there.
@@ -56,19 +58,19 @@ def placed(
             floats(rows, start.clip(first_m, max(first_m, last_m - _LEAST_M))),
             floats(rows, end.clip(None, last_m)),
         )
-        return localised(rows, extent, stretches, terrain, maop_mpa, line.smys_mpa)
+        return localised(rows, extent, stretches, terrain, maop_mpa, line.smys_mpa, show)
 
     boxes = start_m(run), end_m(run)
     # Metal loss of unknown length is as long here as it is for its pressure.
     long_boxes = tuple(each(run, UNKNOWN_LENGTH_MM) for each in (start_m, end_m))
     cuts_m = np.r_[stretches.edges_m, terrain.distance_m if terrain else []]
-    pipe = _pieces(tally, line, first_m, last_m, cuts_m, warn)
+    pipe = _pieces(tally, line, first_m, last_m, cuts_m, show, warn)
     return Latest(
         with_steel(
-            here(loss.rename({"maop_mpa": "vendor_maop_mpa"}), *long_boxes), line, warn
+            here(loss.rename({"maop_mpa": "vendor_maop_mpa"}), *long_boxes), line, show, warn
         ).select(LOSS.schema.names()),
         here(anomalies(tally, loss), *boxes).select(ANOMALIES.schema.names()),
-        with_steel(here(pipe, pl.col("start_m"), pl.col("end_m")), line, warn).select(
+        with_steel(here(pipe, pl.col("start_m"), pl.col("end_m")), line, show, warn).select(
             PIPE.schema.names()
         ),
         stretches.table(first_m, last_m, maop_mpa),
@@ -88,7 +90,7 @@ def anomalies(tally: Tally, loss: Frame) -> Frame:
     )
 
 
-def with_steel(rows: Frame, line: Pipeline, warn: Warn) -> Frame:
+def with_steel(rows: Frame, line: Pipeline, show: Display, warn: Warn) -> Frame:
     """The rows with the strengths that the tally and the sections leave open."""
     smys, smts = pl.col("smys_mpa"), pl.col("smts_mpa")
     if not line.smys_mpa and 0 < rows["smys_mpa"].count() < rows.height:
@@ -107,8 +109,8 @@ def with_steel(rows: Frame, line: Pipeline, warn: Warn) -> Frame:
         elif abs(GRADES[grade].smys_mpa / yield_mpa - 1) < _SAME_STEEL:
             tensile[yield_mpa] = GRADES[grade].smts_mpa
             warn(
-                f"Pipe with an SMYS of {yield_mpa:.0f} MPa gets the tensile strength of grade "
-                f"{grade}."
+                f"Pipe with an SMYS of {show.quoted(yield_mpa, 'mpa')} gets the tensile strength "
+                f"of grade {grade}."
             )
     if not tensile:
         return rows
@@ -117,7 +119,13 @@ def with_steel(rows: Frame, line: Pipeline, warn: Warn) -> Frame:
 
 
 def _pieces(
-    tally: Tally, line: Pipeline, first_m: float, last_m: float, cuts_m: np.ndarray, warn: Warn
+    tally: Tally,
+    line: Pipeline,
+    first_m: float,
+    last_m: float,
+    cuts_m: np.ndarray,
+    show: Display,
+    warn: Warn,
 ) -> Frame:
     """Each wall and steel holds from its row to the next that differs."""
     steel = ("wall_mm", "smys_mpa", "smts_mpa")
@@ -126,7 +134,10 @@ def _pieces(
     if thinnest_mm is None:
         return PIPE.empty().select("start_m", "end_m", "source_row", *steel)
     if rows["wall_mm"].has_nulls():
-        warn(f"Joints without a wall are taken to have the tally's thinnest, {thinnest_mm:g} mm.")
+        warn(
+            "Joints without a wall are taken to have the tally's thinnest, "
+            f"{show.quoted(thinnest_mm, 'mm')}."
+        )
     if rows.is_empty():
         rows = rows.clear(1).with_columns(distance_m=first_m)
     rows = rows.with_columns(pl.col("wall_mm").fill_null(thinnest_mm))

@@ -3,6 +3,7 @@
 import datetime
 from dataclasses import dataclass
 
+from pitcast.display import Display, system_of_file
 from pitcast.engine.tables import Row
 from pitcast.engine.values import spread
 
@@ -27,6 +28,10 @@ class Reading:
     set_aside: list[Row]
     notes: list[str]
     warnings: list[str]
+
+    @property
+    def system(self) -> str | None:
+        return system_of_file((column.meaning, column.unit) for column in self.columns)
 
 
 @dataclass(frozen=True)
@@ -101,9 +106,21 @@ class Line:
         return self.maop_mpa
 
 
+@dataclass(frozen=True)
+class Shown:
+    """The system of units in which the job speaks."""
+
+    units: str
+
+    @property
+    def display(self) -> Display:
+        return Display(self.units)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Ingest:
     inspections: list[TallyReading]
     other_files: dict[str, Reading] = spread()
     line: Line
     missing: dict[str, str]
+    units: str = "metric"

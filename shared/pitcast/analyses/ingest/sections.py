@@ -12,6 +12,7 @@ from marshmallow import ValidationError
 from pitcast import grades
 from pitcast.analyses.ingest.results import Reading
 from pitcast.analyses.line import floats
+from pitcast.display import Display
 from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame
 from pitcast.errors import InputError
@@ -43,16 +44,17 @@ _SEAM_WORDS = {
 }
 
 
-def from_table(rows: Frame, reading: Reading) -> Iterator[tuple[str, Section]]:
+def from_table(rows: Frame, reading: Reading, show: Display) -> Iterator[tuple[str, Section]]:
     """The rows of a spreadsheet, held to the checks of the manifest's own sections."""
     schema = schema_of(Section)()
     for row in rows.iter_rows(named=True):
         where = f"{reading.file}, row {row.pop('source_row')}"
-        given = dict(_as_key(name, value) for name, value in row.items() if value is not None)
         try:
-            section = schema.load(given)
+            section = schema.load(_as_keys(row, "metric"))
         except ValidationError as error:
-            key, (message, *_) = next(flattened(error.messages, ()))
+            # Checked again as the user wrote it, so that the message is in their units.
+            messages = schema.validate(_as_keys(row, show.system)) or error.messages
+            key, (message, *_) = next(flattened(messages, ()))
             raise InputError(f"{where}, {key}: {message}") from None
         for key, message in section.contradictions():
             raise InputError(f"{where}, {key}: {message}")
@@ -69,7 +71,9 @@ class Stretches:
     values: Mapping[str, Floats]
 
     @classmethod
-    def of(cls, sections: Sequence[tuple[str, Section]], line: Pipeline) -> "Stretches":
+    def of(
+        cls, sections: Sequence[tuple[str, Section]], line: Pipeline, show: Display
+    ) -> "Stretches":
         """Each section comes with its place in the manifest or in a file."""
         edges_m = np.unique([end for _, s in sections for end in (s.start_m or 0, s.end_m or 0)])
         own = {name: np.full(len(edges_m) + 1, np.nan) for name in _KEYS}
@@ -86,8 +90,8 @@ class Stretches:
                     at = first + clash[0]
                     raise InputError(
                         f"The sections {titles[setter[name][at]]} and {titles[number]} overlap "
-                        f"from {edges_m[at - 1]:,.10g} m, and give different values of "
-                        f"{_KEYS[name] if name[:2] != 'sm' else 'grade'}. Correct one of them."
+                        f"from {show.quoted(edges_m[at - 1], 'm')}, and give different values "
+                        f"of {_KEYS[name] if name[:2] != 'sm' else 'grade'}. Correct one of them."
                     )
                 own[name][first:last], setter[name][first:last] = value, number
         # These stay a section's own, since a tally or the terrain has a say in them.
@@ -132,7 +136,9 @@ class Terrain:
     mpa_per_m: float
 
     @classmethod
-    def of(cls, rows: Frame, stretches: Stretches, line: Pipeline, warn: Warn) -> "Terrain | None":
+    def of(
+        cls, rows: Frame, stretches: Stretches, line: Pipeline, show: Display, warn: Warn
+    ) -> "Terrain | None":
         if not line.density_kg_per_m3:
             if (stretches.values["elevation_m"] > -np.inf).any():
                 warn("The sections' elevations are not used without pipeline.density.")
@@ -149,7 +155,7 @@ class Terrain:
             reference_m = float(heights_m.max())
             warn(
                 "No reference_elevation is given, so the MAOP is taken to hold at the highest "
-                f"point, {reference_m:,.0f} m. Everywhere else the pressure is higher."
+                f"point, {show.quoted(reference_m, 'm')}. Everywhere else the pressure is higher."
             )
         has_maop, has_height = ~np.isnan(stretches.values["maop_mpa"]), ~np.isnan(of_sections)
         if (has_maop & (has_height | bool(known.height))).any():
@@ -177,6 +183,7 @@ def localised(
     terrain: Terrain | None,
     maop_mpa: float | None,
     smys_mpa: float | None,
+    show: Display,
 ) -> Frame:
     """The rows with the values at their place. A box in several stretches gets the most cautious
     of each. `maop_mpa` and `smys_mpa` are the pipeline's."""
@@ -201,7 +208,7 @@ def localised(
     if len(empty := np.flatnonzero((usual_mpa <= 0) & ~is_own)):
         raise InputError(
             f"pipeline.reference_elevation: the MAOP cannot lift the liquid from there to the pipe "
-            f"at {extent[0][box[empty[0]]]:,.0f} m. Check the elevations and the density."
+            f"at {show(extent[0][box[empty[0]]], 'm')}. Check the elevations and the density."
         )
     rows = rows.with_columns(
         maop_mpa=worst(np.maximum, np.where(is_own, here["maop_mpa"], usual_mpa)),
@@ -235,7 +242,7 @@ def localised(
 
 
 def warn_of_strays(
-    sections: Sequence[tuple[str, Section]], start_m: float, end_m: float, warn: Warn
+    sections: Sequence[tuple[str, Section]], start_m: float, end_m: float, show: Display, warn: Warn
 ) -> None:
     outside = [
         section.name or where
@@ -244,8 +251,9 @@ def warn_of_strays(
     ]
     if outside:
         warn(
-            f"These sections lie outside the inspected line, {start_m:,.0f} to {end_m:,.0f} m, and "
-            f"have no effect: {listed(outside)}. Check their distances."
+            f"These sections lie outside the inspected line, {show.quoted(start_m, 'm')} to "
+            f"{show.quoted(end_m, 'm')}, and have no effect: {listed(outside)}. "
+            "Check their distances."
         )
 
 
@@ -259,10 +267,15 @@ def _values(given: Section | Pipeline) -> dict[str, float]:
     return {name: float(value) for name, value in found.items() if value is not None}
 
 
-def _as_key(name: str, value: Any) -> tuple[str, Any]:
-    for ending, unit in (("_mpa", "MPa"), ("_m", "m")):
-        if name.endswith(ending):
-            return name.removesuffix(ending), f"{value:.6f} {unit}"
+def _as_keys(row: Mapping[str, Any], system: str) -> dict[str, Any]:
+    return dict(_as_key(name, value, system) for name, value in row.items() if value is not None)
+
+
+def _as_key(name: str, value: Any, system: str) -> tuple[str, Any]:
+    for quantity in ("mpa", "m"):
+        if name.endswith(f"_{quantity}"):
+            unit = Display(system).units[quantity]
+            return name.removesuffix(f"_{quantity}"), f"{value * unit.per_stored:.6f} {unit.symbol}"
     if name == "seam":
         words = " ".join(re.findall(r"\w+", value.lower()))
         value = next((to for known, to in _SEAM_WORDS.items() if re.fullmatch(known, words)), value)

@@ -9,7 +9,15 @@ from pitcast.analyses.ingest.dig_pairs import FieldRecords, paired
 from pitcast.analyses.ingest.digs_done import applied
 from pitcast.analyses.ingest.flaws import flaws_of
 from pitcast.analyses.ingest.latest import Latest, placed
-from pitcast.analyses.ingest.results import FilesRead, Ingest, Line, Reading, Stated, TallyReading
+from pitcast.analyses.ingest.results import (
+    FilesRead,
+    Ingest,
+    Line,
+    Reading,
+    Shown,
+    Stated,
+    TallyReading,
+)
 from pitcast.analyses.ingest.sections import from_table
 from pitcast.analyses.ingest.tables import (
     ANOMALIES,
@@ -28,10 +36,13 @@ from pitcast.analyses.ingest.tables import (
 )
 from pitcast.analyses.line import STOPS_GROWTH, USUAL_TOLERANCE_PCT, greatest, median
 from pitcast.analyses.pipe import BurstOptions
+from pitcast.analyses.shown import ReportOptions
+from pitcast.display import Display, system_of_file
 from pitcast.engine.stage import Each, Files, Scope, Warn, for_each
 from pitcast.engine.tables import Frame
 from pitcast.engine.values import plain, typed
 from pitcast.errors import InputError
+from pitcast.manifest.form import Written
 from pitcast.manifest.model import InputsGiven, Inspection, Pipeline, Section, Source
 from pitcast.tally import ReadOptions, Table, Tally, read_sections, read_tally
 from pitcast.text import counted, listed
@@ -49,6 +60,8 @@ def read(
     records: Annotated[Frame, FIELD_ROWS],
     field: FieldRecords | None,
     files: Files,
+    shown: ReportOptions,
+    written: Written,
     warn: Warn,
 ) -> tuple[
     Annotated[Frame, RUNS],
@@ -65,26 +78,28 @@ def read(
     TallyReading,
     FilesRead,
 ]:
-    tally = _tally(run, inspections, pipeline, files)
+    tally = _tally(run, inspections, pipeline, files, shown.units)
+    own = system_of_file((each["meaning"], each["unit"]) for each in tally.reading["columns"])
+    show = Display(shown.units or own or written.system)
     if not run.skip_bad_rows:
         tally.raise_for_errors()
     # A repair since the run stopped none of the growth that the run saw.
     was_arrested = tally.metal_loss.select(arrested=STOPS_GROWTH).to_series()
     pairs = paired(records, tally, run, pipeline, field)
-    tally = applied(tally, pairs, run, lambda text: warn(f"Inspection {run.label}: {text}"))
+    tally = applied(tally, pairs, run, show, lambda text: warn(f"Inspection {run.label}: {text}"))
     loss = tally.metal_loss.with_columns(arrested=STOPS_GROWTH)
     if loss["wall_mm"].has_nulls():
         raise InputError(
             f"{tally.label}, row {loss.filter(pl.col('wall_mm').is_null())['source_row'].min()!s}: "
-            'has no wall thickness. Add wall_thickness = "... mm" under [pipeline], or name its '
+            'has no wall thickness. Add wall_thickness = "..." under [pipeline], or name its '
             'column with columns = { wall = "..." }.'
         )
     unassessed = tally.set_aside.filter(pl.col("severity") != "ignored")["source_row"]
     warnings = _warnings(run, tally, loss, unassessed)
     latest, readings = Latest.empty(), dict[str, Reading]()
     if run is inspections[-1]:
-        given, readings = _sections(sections, files, warn)
-        latest = placed(tally, loss, run, pipeline, given, warnings.append)
+        given, readings = _sections(sections, files, show, warn)
+        latest = placed(tally, loss, run, pipeline, given, show, warnings.append)
     for warning in warnings:
         warn(f"Inspection {run.label}: {warning}")
     steel = latest.loss if latest.loss.height else latest.pipe
@@ -131,17 +146,22 @@ def summarise(
     pipeline: Pipeline,
     own_inputs: InputsGiven,
     options: BurstOptions,
+    shown: ReportOptions,
+    written: Written,
     warn: Warn,
-) -> tuple[Ingest, Line, Scope]:
+) -> tuple[Ingest, Line, Shown, Scope]:
+    readings = {name: each for other in others for name, each in other.readings.items()}
+    telling = (each.system for each in (*runs[-1:], readings.get("thickness")) if each)
+    show = Display(shown.units or next(filter(None, telling), written.system))
     stated = runs[-1].stated if runs else Stated(None, None, None, False, False, None)
     line = Line(
-        _settled("outside_diameter", "mm", pipeline.diameter_mm, stated.diameter_mm, warn),
-        _settled("maop", "MPa", pipeline.maop_mpa, stated.maop_mpa, warn),
+        _settled("outside_diameter", "mm", pipeline.diameter_mm, stated.diameter_mm, show, warn),
+        _settled("maop", "mpa", pipeline.maop_mpa, stated.maop_mpa, show, warn),
     )
     if line.diameter_mm and (stated.wall_mm or 0) >= line.diameter_mm / 3:
         raise InputError(
-            f"{runs[-1].file}: a wall of {stated.wall_mm:g} mm does not fit an outside "
-            f"diameter of {line.diameter_mm:g} mm. Check the units of both."
+            f"{runs[-1].file}: a wall of {show.quoted(stated.wall_mm or 0, 'mm')} does not fit an "
+            f"outside diameter of {show.quoted(line.diameter_mm, 'mm')}. Check the units of both."
         )
     present = {
         "inspections": runs,
@@ -154,9 +174,10 @@ def summarise(
     missing = {key: key for key, value in present.items() if not value}
     if not stated.has_smys or (options.needs_smts and not stated.has_smts):
         missing["pipeline.grade"] = "pipeline.grade (or smys and smts)"
-    readings = {name: each for other in others for name, each in other.readings.items()}
-    result = Ingest(inspections=list(runs), other_files=readings, line=line, missing=missing)
-    return result, line, Scope(missing, runs[-1].metal_loss if runs else 0)
+    result = Ingest(
+        inspections=list(runs), other_files=readings, line=line, missing=missing, units=show.system
+    )
+    return result, line, Shown(show.system), Scope(missing, runs[-1].metal_loss if runs else 0)
 
 
 def read_options(source: Source, **more: Any) -> ReadOptions:
@@ -181,13 +202,20 @@ def kept(table: Table, warn: Warn, *, may_be_empty: bool = False) -> Reading:
     return reading
 
 
-def _tally(run: Inspection, every: Sequence[Inspection], pipeline: Pipeline, files: Files) -> Tally:
+def _tally(
+    run: Inspection,
+    every: Sequence[Inspection],
+    pipeline: Pipeline,
+    files: Files,
+    units: str | None,
+) -> Tally:
     options = read_options(
         run,
         events=run.events or {},
         clock=run.clock,
         where=run.where or {},
         year=run.date.year,
+        shown_in=units,
         wall_mm=pipeline.wall_mm,
         joint_length_m=run.joint_length_m,
         box_reference=run.box_reference,
@@ -201,7 +229,7 @@ def _tally(run: Inspection, every: Sequence[Inspection], pipeline: Pipeline, fil
     parts = [
         (
             files[str(part.file or run.file)],
-            read_options(part, clock=part.clock, where=part.where or {}),
+            read_options(part, clock=part.clock, where=part.where or {}, shown_in=units),
         )
         for part in run.parts or ()
     ]
@@ -209,7 +237,7 @@ def _tally(run: Inspection, every: Sequence[Inspection], pipeline: Pipeline, fil
 
 
 def _sections(
-    sections: Sequence[Section], files: Files, warn: Warn
+    sections: Sequence[Section], files: Files, show: Display, warn: Warn
 ) -> tuple[list[tuple[str, Section]], dict[str, Reading]]:
     """Every section with the place where it is given, and the readings of their tables."""
     found, readings = [], {}
@@ -220,19 +248,22 @@ def _sections(
         else:
             table = read_sections(files[section.file], read_options(section))
             readings[where] = kept(table, warn)
-            found += from_table(table.rows, readings[where])
+            found += from_table(table.rows, readings[where], show)
     return found, readings
 
 
 def _settled(
-    key: str, unit: str, given: float | None, stated: float | None, warn: Warn
+    key: str, quantity: str, given: float | None, stated: float | None, show: Display, warn: Warn
 ) -> float | None:
     if stated and not given:
-        warn(f"The manifest has no {key}, so the tally's greatest, {stated:.4g} {unit}, is used.")
+        warn(
+            f"The manifest has no {key}, so the tally's greatest, "
+            f"{show.quoted(stated, quantity)}, is used."
+        )
     elif stated and given and abs(given / stated - 1) > 0.01:
         warn(
-            f"The manifest's {key} of {given:.4g} {unit} is used; the tally says {stated:.4g} "
-            f"{unit}."
+            f"The manifest's {key} of {show.quoted(given, quantity)} is used; the tally says "
+            f"{show.quoted(stated, quantity)}."
         )
     return given or stated
 

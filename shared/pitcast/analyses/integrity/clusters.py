@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from pitcast.analyses.growth import RATES, GrowthOptions, with_planning_rates
-from pitcast.analyses.ingest import LOSS
+from pitcast.analyses.ingest import LOSS, Shown
 from pitcast.analyses.integrity import judging, timing
 from pitcast.analyses.integrity.options import IntegrityOptions
 from pitcast.analyses.integrity.results import Clustered
@@ -47,10 +47,11 @@ def cluster(
     method: BurstOptions,
     growth: GrowthOptions,
     options: IntegrityOptions,
+    shown: Shown,
     warn: Warn,
 ) -> tuple[Annotated[Frame, CLUSTERS], Annotated[Frame, MEMBERSHIP], Clustered]:
     run = inspections[-1]
-    live = with_planning_rates(loss, rates, pipeline, inspections, growth, warn).filter(
+    live = with_planning_rates(loss, rates, pipeline, inspections, growth, shown, warn).filter(
         ~IS_REPAIRED
     )
     live = live.with_columns(start_m=start_m(run), end_m=end_m(run))

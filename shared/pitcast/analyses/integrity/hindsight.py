@@ -11,7 +11,7 @@ from pitcast.analyses.growth import GrowthOptions
 from pitcast.analyses.growth.history import alignment_of
 from pitcast.analyses.growth.results import Earlier, Learnt, Untested
 from pitcast.analyses.growth.tables import EARLIER_RATES, KNOTS
-from pitcast.analyses.ingest import LOSS, PIPE, RUNS, WELD_ROWS
+from pitcast.analyses.ingest import LOSS, PIPE, RUNS, WELD_ROWS, Shown
 from pitcast.analyses.integrity import joints
 from pitcast.analyses.integrity.clusters import cluster
 from pitcast.analyses.integrity.options import IntegrityOptions
@@ -43,6 +43,7 @@ def look_back(
     method: BurstOptions,
     growth: GrowthOptions,
     options: IntegrityOptions,
+    shown: Shown,
 ) -> Hindsight:
     if rates is None or not knots or not earlier or not earlier.model or pipe.is_empty():
         return Hindsight(Untested("It needs two inspections, and their growth."))
@@ -65,7 +66,7 @@ def look_back(
         "inspections": known,
         "method": method,
     }
-    given |= {"growth": growth, "options": options, "warn": lambda _: None}
+    given |= {"growth": growth, "options": options, "shown": shown, "warn": lambda _: None}
     membership = cluster(loss, own_rates, **given)[1]
     _, candidates, _, _, parts, _ = assess(
         loss,

@@ -9,7 +9,7 @@ import polars as pl
 
 from pitcast.analyses.growth import RATES, GrowthOptions, with_planning_rates
 from pitcast.analyses.growth.results import Learnt
-from pitcast.analyses.ingest import LOSS, WELD_ROWS
+from pitcast.analyses.ingest import LOSS, WELD_ROWS, Shown
 from pitcast.analyses.integrity import joints, judging, risk, rules, timing
 from pitcast.analyses.integrity.intact import stress_ratio
 from pitcast.analyses.integrity.options import IntegrityOptions
@@ -83,6 +83,7 @@ def assess(
     method: BurstOptions,
     growth: GrowthOptions,
     options: IntegrityOptions,
+    shown: Shown,
     warn: Warn,
 ) -> tuple[
     Annotated[Frame, RESPONDED],
@@ -94,7 +95,7 @@ def assess(
 ]:
     run = inspections[-1]
     reported = with_planning_rates(
-        side_by_side(loss, membership), rates, pipeline, inspections, growth, warn
+        side_by_side(loss, membership), rates, pipeline, inspections, growth, shown, warn
     )
     rows = judging.judged(reported, run, setting.diameter_mm, method, options).with_columns(
         on_girth_weld=on_girth_weld(reported, welds, run), reported_pct=reported["depth_pct"]

@@ -11,6 +11,7 @@ from pitcast.analyses.growth import GrowthOptions
 from pitcast.analyses.growth.rates import bound_dates
 from pitcast.analyses.ingest import FilesRead, kept, read_options
 from pitcast.analyses.line import floats, least
+from pitcast.analyses.shown import ReportOptions
 from pitcast.analyses.thickness.declared import BOUNDS, POINTS, READINGS, VISITS, Points, Thickness
 from pitcast.analyses.thickness.visits import Grid, visits_of
 from pitcast.engine.stage import Analysis, Files, Finding, Warn
@@ -26,9 +27,9 @@ __all__ = ["ANALYSIS", "POINTS", "VISITS", "Points"]
 
 
 def read_thickness(
-    source: Thickness, files: Files, warn: Warn
+    source: Thickness, files: Files, shown: ReportOptions, warn: Warn
 ) -> tuple[Annotated[Frame, READINGS], FilesRead]:
-    options = read_options(source, date_order=source.date_order)
+    options = read_options(source, date_order=source.date_order, shown_in=shown.units)
     table = tally.read_thickness(files[str(source.file)], options)
     return table.rows, FilesRead({"thickness": kept(table, warn)})
 
