@@ -18,7 +18,7 @@ from pitcast.engine.task import job_result
 from pitcast.errors import InputError
 from pitcast.manifest.batch import Batch, described, gathered
 from pitcast.manifest.model import Manifest
-from pitcast.report import REPORT, WORKBOOK, page, plain_text
+from pitcast.report import REPORT, SITE_FILES, WORKBOOK, page, plain_text, site_files
 from pitcast.report.csv import csv_blocks
 from pitcast.report.folder import Writer, save
 from pitcast.report.workbook import workbook_bytes
@@ -53,6 +53,7 @@ class Result:
     def save(self, folder: str | PathLike[str], *, excel_csv: bool = False) -> list[Path]:
         """Write `summary.json`, a CSV for each table, the report and the workbook into `folder`.
 
+        The dig sheets and map files that the summary lists as `files` are written too.
         They take the place of an earlier result's files all at once. If one of those cannot be
         replaced, none is, and `NotReplacedError` says where the new files are. With `excel_csv`,
         each CSV starts with the byte order mark that Excel needs for text beyond ASCII.
@@ -78,6 +79,8 @@ class Result:
             return lambda file: file.write(page.standalone(title, page.body(self._found)).encode())
         if name == WORKBOOK:
             return lambda file: file.write(workbook_bytes(self._found))
+        if name in SITE_FILES:
+            return lambda file: file.write(site_files.content(name, self._found))
         table = self._found.load(name.removesuffix(".csv"), None)
         return lambda file: file.writelines(csv_blocks([table], for_excel=for_excel))
 

@@ -37,7 +37,7 @@ def contents(folder):
 
 def file_names(result):
     tables = (f"{name}.csv" for name in result.tables)
-    return {"summary.json", "report.html", "results.xlsx", *tables}
+    return {"summary.json", "report.html", "results.xlsx", *tables, *result.summary["files"]}
 
 
 def assert_holds(folder, result, *others):

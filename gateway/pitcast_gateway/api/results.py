@@ -1,4 +1,4 @@
-"""Summaries, tables, single defects, the report and the workbook."""
+"""Summaries, tables, single defects, the report, the workbook, dig sheets and map files."""
 
 import dataclasses
 import json
@@ -6,10 +6,21 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from flask import Response
+from marshmallow import Schema, fields, validate
 from werkzeug.exceptions import Conflict, NotFound
 
 from pitcast.catalog import GRAPH
-from pitcast.report import REPORT_BODY, WORKBOOK, page
+from pitcast.report import (
+    DIG_DATA,
+    DIG_RECORDS,
+    GEOJSON,
+    KML,
+    REPORT_BODY,
+    WORKBOOK,
+    dig_records,
+    dig_sheets,
+    page,
+)
 from pitcast.report.csv import csv_blocks
 from pitcast.report.defect import curves
 from pitcast.report.working import calculation, governing
@@ -26,6 +37,8 @@ blueprint = Routes("results", __name__, description="What a job found")
 
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _PARQUET = "application/vnd.apache.parquet"
+_GEOJSON = "application/geo+json"
+_KML = "application/vnd.google-earth.kml+xml"
 _TABLE = {
     "name": "name",
     "in": "path",
@@ -43,6 +56,12 @@ _ANALYSIS = {
         f"`{analysis.name}`: {analysis.about}" for analysis in GRAPH.analyses.values()
     ),
 }
+
+
+class DigQuery(Schema):
+    dig = fields.Integer(
+        validate=validate.Range(min=1), metadata={"description": "Only the dig of this number"}
+    )
 
 
 def _gives(media_type: str, description: str, example: object) -> dict[str, Any]:
@@ -147,6 +166,74 @@ def workbook(job_id: str) -> Response:
     """The workbook"""
     result_of(job_id, "report")
     return _download(chunks.document_blocks(service().database, job_id, WORKBOOK), WORKBOOK, _XLSX)
+
+
+@blueprint.get("/jobs/<job_id>/dig-sheets.html")
+@blueprint.query(DigQuery)
+@blueprint.doc(responses=_gives("text/html", "One file that works offline", "<!doctype html>…"))
+@blueprint.problems(404, 409, 422)
+def sheets(query: Mapping[str, Any], job_id: str) -> Response:
+    """The dig sheets, a printed page for each dig of the plan"""
+    data = dig_data(job_id)
+    html = dig_sheets.html(data, only=_asked_digs(query, data))
+    policy = f"{dig_sheets.POLICY}; frame-ancestors 'none'"
+    return Response(html, headers={"Content-Security-Policy": policy})
+
+
+@blueprint.get("/jobs/<job_id>/dig-records.xlsx")
+@blueprint.query(DigQuery)
+@blueprint.doc(responses=_gives(_XLSX, "An Excel workbook", "PK…"))
+@blueprint.problems(404, 409, 422)
+def records(query: Mapping[str, Any], job_id: str) -> Response:
+    """The form for what the digs find
+
+    It has a row for each defect of each trench. Filled in, it is a manifest's `field` file.
+    """
+    data = dig_data(job_id)
+    book = dig_records.workbook(data, only=_asked_digs(query, data))
+    return _download(iter([book]), DIG_RECORDS, _XLSX)
+
+
+@blueprint.get("/jobs/<job_id>/line.geojson")
+@blueprint.doc(responses=_gives(_GEOJSON, "GeoJSON", {"type": "FeatureCollection", "features": []}))
+@blueprint.problems(404, 409)
+def geojson(job_id: str) -> Response:
+    """The route with its digs, markers and valves as GeoJSON"""
+    return _download(_document(job_id, GEOJSON, "coordinates"), GEOJSON, _GEOJSON)
+
+
+@blueprint.get("/jobs/<job_id>/line.kml")
+@blueprint.doc(responses=_gives(_KML, "KML", "<?xml…"))
+@blueprint.problems(404, 409)
+def kml(job_id: str) -> Response:
+    """The route with its digs, markers and valves as KML"""
+    return _download(_document(job_id, KML, "coordinates"), KML, _KML)
+
+
+def dig_data(job_id: str) -> dict[str, Any]:
+    """What `dig_sheets.html` and `dig_records.workbook` take."""
+    data: dict[str, Any] = json.loads(b"".join(_document(job_id, DIG_DATA, "a plan of digs")))
+    return data
+
+
+def _asked_digs(query: Mapping[str, Any], data: Mapping[str, Any]) -> list[int] | None:
+    if (dig := query.get("dig")) is None:
+        return None
+    if dig > data["total"]:
+        raise NotFound(f"The plan has no such dig: it has {data['total']:,}.")
+    if dig > len(data["digs"]):
+        raise NotFound(f"Only the {len(data['digs']):,} most urgent digs have a sheet.")
+    return [dig]
+
+
+def _document(job_id: str, name: str, needs: str) -> Iterator[bytes]:
+    result_of(job_id, "report")
+    if not chunks.layout(service().database, job_id, name):
+        raise NotFound(
+            f"This job has no such file, which needs {needs}. If an earlier release made the job, "
+            "run its batch again."
+        )
+    return chunks.document_blocks(service().database, job_id, name)
 
 
 def result_of(job_id: str, analysis: str) -> dict[str, Any]:

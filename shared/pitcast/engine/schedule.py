@@ -180,7 +180,7 @@ def summary(
     # Unless the manifest chose them, the units are known only once the files are read.
     if units := (results.get(graph.first.name) or {}).get("units"):
         parameters = {**parameters, "options": {**parameters["options"], "units": units}}
-    return {
+    found = {
         "status": status,
         "version": version,
         "answer": results.pop(graph.last.name, None),
@@ -192,3 +192,4 @@ def summary(
         "inputs": inputs,
         "tables": table_names(graph, runs, stored),
     }
+    return found | {"files": graph.last.files(found) if graph.last.files else []}

@@ -81,7 +81,8 @@ class Analysis:
     `needs` are the manifest keys without which it is skipped. `result` is the value that the
     summary shows. `tables` are published in this order, and `features` are joined into the table of
     that name. `own_input` is a manifest table of its own, whose files the stage `reader` reads
-    before any analysis starts. `findings` says its result in plain words.
+    before any analysis starts. `findings` says its result in plain words. `files` takes a summary,
+    and names the files that it has beyond its tables, its report and its workbook.
     """
 
     name: str
@@ -96,6 +97,7 @@ class Analysis:
     own_input: OwnInput | None = None
     reader: Callable[..., Any] | None = None
     findings: Callable[[Any], Iterable[Finding]] | None = None
+    files: Callable[[Mapping[str, Any]], list[str]] | None = None
 
     def lacks(self, missing: Mapping[str, str]) -> list[str]:
         """The keys that it needs and does not have. Without the first, the others do not matter."""

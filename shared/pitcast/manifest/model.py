@@ -10,6 +10,7 @@ from typing import Any, ClassVar, TypeVar
 
 from pitcast import grades
 from pitcast.manifest import keys as k
+from pitcast.manifest.crs import checked_crs
 from pitcast.manifest.keys import Tolerance, key
 from pitcast.units import CLOCK_FORMS
 
@@ -102,6 +103,10 @@ class Pipeline:
         k.length_m(-12000, 9000, "120 m"),
         "The elevation at which the pressure is the MAOP; otherwise the line's highest",
         name="reference_elevation",
+    )
+    crs: str | None = key(
+        k.Parsed(checked_crs, "EPSG:31982"),
+        "The system of eastings and northings in the tallies; latitude and longitude need none",
     )
 
 

@@ -14,7 +14,7 @@ from typing import IO, Any
 from filelock import SoftFileLock, Timeout
 
 from pitcast.errors import NotReplacedError
-from pitcast.report import REPORT, SUMMARY, WORKBOOK
+from pitcast.report import REPORT, SITE_FILES, SUMMARY, WORKBOOK
 
 Writer = Callable[[IO[bytes]], object]
 
@@ -27,7 +27,8 @@ _LOCK_WAIT_S = 30
 def file_names(summary: Mapping[str, Any]) -> list[str]:
     """The files of a result, apart from the summary itself."""
     tables = [f"{name}.csv" for name in summary["tables"] if name.isidentifier()]
-    return [*tables, *([REPORT, WORKBOOK] if summary["answer"] else [])]
+    further = [name for name in SITE_FILES if name in summary.get("files", ())]
+    return [*tables, *further, *([REPORT, WORKBOOK] if summary["answer"] else [])]
 
 
 def earlier_files(folder: Path) -> list[str]:

@@ -57,7 +57,9 @@ def _by_response(
                 "source_row", pl.col("depth_pct").round().cast(pl.Int32), pl.col("erf").round(2)
             ).rows()
             x, y = place(own)
-            traces.append(p.points(response, x, y, *style, customdata=about, hovertemplate=hover))
+            # By `meta`, a page knows that a click on a point can open its row.
+            more = {"customdata": about, "hovertemplate": hover, "meta": "defects"}
+            traces.append(p.points(response, x, y, *style) | more)
     return traces
 
 

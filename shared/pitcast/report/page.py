@@ -28,6 +28,8 @@ from pitcast.report import working
 from pitcast.report.forecast_figures import FORECAST_NAMES, forecast_figures
 from pitcast.report.line_figures import line_figures
 from pitcast.report.other_figures import piping_figures, thickness_figures
+from pitcast.report.route_figure import route_figures
+from pitcast.report.route_files import caveats
 
 STATIC = Path(__file__).with_name("static")
 _MOST_ROWS = 300
@@ -40,7 +42,7 @@ def body(result: JobResult) -> str:
     show, ingest = display(result), result[Ingest]
     figures = forecast_figures(result, show) | piping_figures(result)
     if result.manifest.inspections:
-        figures |= line_figures(result, show)
+        figures |= line_figures(result, show) | route_figures(result, show)
     return _rendered(
         "body.html",
         result,
@@ -51,6 +53,7 @@ def body(result: JobResult) -> str:
         readings=[*ingest.inspections, *ingest.other_files.values()],
         parameters=list(flattened(result.summary["parameters"])),
         figures=figures,
+        map_caveats=list(caveats(result)) if "map" in figures else [],
         trends=thickness_figures(result, show),
         method=BURST_METHODS[result.manifest[BurstOptions].burst_method].title,
         forecast_names=FORECAST_NAMES,
@@ -66,7 +69,7 @@ def notebook(result: JobResult) -> str:
 def standalone(title: str, body: str) -> str:
     """One file that works offline. In `body`, every text of the user's is already escaped."""
     style, scripts, policy = assets()
-    template = _environment().get_template("report.html")
+    template = environment().get_template("report.html")
     return template.render(
         title=title,
         body=Markup(body),
@@ -141,11 +144,11 @@ def _rendered(template: str, result: JobResult, **more: Any) -> str:
         "results": {each.name: result.get(each.result) for each in result.wanted},
         "show": display(result),
     }
-    return _environment().get_template(template).render(**shared, **more)
+    return environment().get_template(template).render(**shared, **more)
 
 
 @cache
-def _environment() -> Environment:
+def environment() -> Environment:
     templates = Environment(
         loader=PackageLoader("pitcast.report"),
         autoescape=True,

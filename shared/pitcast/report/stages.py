@@ -8,7 +8,7 @@ from pitcast.analyses.features import FEATURES, LEADING, LEADING_ROWS, USUAL_SOR
 from pitcast.engine.job_result import JobResult
 from pitcast.engine.stage import Analysis, Documents
 from pitcast.engine.tables import Frame, ordered
-from pitcast.report import REPORT_BODY, WORKBOOK, extract_name
+from pitcast.report import REPORT_BODY, WORKBOOK, extract_name, site_files
 from pitcast.report.page import body
 from pitcast.report.workbook import workbook_bytes
 
@@ -19,6 +19,10 @@ def workbook(result: JobResult) -> Documents:
 
 def page(result: JobResult) -> Documents:
     return Documents({REPORT_BODY: body(result).encode()})
+
+
+def for_site(result: JobResult) -> Documents:
+    return Documents(site_files.documents(result))
 
 
 def extracts(leading: Annotated[Frame, LEADING]) -> Documents:
@@ -36,8 +40,9 @@ ANALYSIS = Analysis(
     name="report",
     queue="report",
     about="The features table, the answer, the report and the workbook",
-    stages=(join, workbook, page, extracts, answer),
+    stages=(join, workbook, page, for_site, extracts, answer),
     result=Answer,
     tables=(FEATURES,),
     options=ReportOptions,
+    files=site_files.names,
 )

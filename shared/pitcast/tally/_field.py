@@ -6,6 +6,7 @@ from pitcast.inputs import Readable, as_input
 from pitcast.tally._clock import clock_deg
 from pitcast.tally._columns import DISTANCE_M, SIZE_MM, TALLY
 from pitcast.tally._depth import SHARE_PCT, depth_pct
+from pitcast.tally._headers import parse_header
 from pitcast.tally._locate import TableKind, locate
 from pitcast.tally._options import ReadOptions
 from pitcast.tally._problems import refusal
@@ -13,13 +14,15 @@ from pitcast.tally._sheet import Sheet
 from pitcast.tally._text import folded
 from pitcast.tally._thickness import Table
 from pitcast.tally._visits import Visit, days
-from pitcast.tally._vocabulary import pattern, words
+from pitcast.tally._vocabulary import compiled, pattern, words
 
 ACTIONS = ("none", "recoat", "sleeve", "welded_sleeve", "wrap", "cut_out")
 FIELD = TableKind(
     "field",
     {
         **dict.fromkeys(("date", "inspection", "row", "joint", "action", "comment"), ()),
+        # What a dig's form shows the crew, such as the tool's own depth. It is never read.
+        "reference": (*TALLY.meanings["depth"], *SIZE_MM),
         **{
             name: TALLY.meanings[name]
             for name in ("offset", "distance", "clock", "depth", "length")
@@ -36,7 +39,7 @@ def read_field(
 
     The rows have `source_row`, `date`, `inspection`, the defect's `row` or its `joint`, `offset_m`,
     `distance_m` and `clock_deg`, the depth as `depth_pct` or `depth_mm`, `length_mm`, the `action`,
-    and whether a comment `says_crack`. Any bad value raises `InputError`.
+    the `comment`, and whether that `says_crack`. Any bad value raises `InputError`.
     """
     sheet = Sheet(locate(as_input(path, name), FIELD, options or ReadOptions()))
     dated = sheet.choose("date")
@@ -47,10 +50,20 @@ def read_field(
     live = sheet.without_text(*(sheet.numbers(column)["value"] for column in places))
     depths = _depths(sheet, live)
     action = _action(sheet, live)
+    is_unsure, comment = _notes(sheet)
+    says_crack = _says_crack(comment)
+    is_dated = sheet.text_of(dated.key).is_not_null()
+    is_form = bool(sheet.candidates("reference"))
     # A form that was printed for a dig has its rows before anything is found.
     is_blank = live & pl.DataFrame(depths).select(pl.all_horizontal(pl.all().is_null())).to_series()
-    is_blank &= action.is_null() | ((action == "none") & sheet.text_of(dated.key).is_null())
-    sheet.warn_rows(is_blank, "Rows without a depth or an action are passed over")
+    is_blank &= action.is_null() | ((action == "none") & ~is_dated)
+    # A crack that the crew noted is a finding by itself.
+    is_blank &= ~(says_crack & (is_dated | is_form))
+    lengths = (sheet.text_of(column.key).is_not_null() for column in sheet.candidates("length"))
+    is_begun = pl.select(pl.any_horizontal(is_dated, comment.is_not_null(), *lengths)).to_series()
+    sheet.warn_rows(
+        is_blank & (is_begun | (not is_form)), "Rows without a depth or an action are passed over"
+    )
     live &= ~is_blank
     offset_m = sheet.quantity("offset", DISTANCE_M, live)
     sheet.problem(live & (offset_m < 0), "offset", "is negative: measure from the upstream weld")
@@ -69,12 +82,18 @@ def read_field(
             "action": action.fill_null("none"),
         }
     )
-    is_unsure, says_crack = _notes(sheet)
     is_unsure &= live & (rows["action"] != "none")
     sheet.warn_rows(is_unsure, "Repairs do not count where a comment says they may not be made")
-    rows = rows.with_columns(action=rows["action"].set(is_unsure, "none"), says_crack=says_crack)
+    rows = rows.with_columns(
+        action=rows["action"].set(is_unsure, "none"), comment=comment, says_crack=says_crack
+    )
     rows = rows.filter(live)
     sheet.raise_for_errors()
+    unused = sheet.unused()
+    for column in sheet.located.columns:
+        is_spare = column.meaning == "reference" or not sheet.text_of(column.key).count()
+        if is_spare and column.header in unused:
+            sheet.used.setdefault(column.meaning, []).append(column)
     sheet.warn_unused(None, 'To use one, name it, as in columns = { depth = "..." }.')
     return Table(rows, sheet.describe(rows.height))
 
@@ -121,18 +140,27 @@ def _action(sheet: Sheet, live: pl.Series) -> pl.Series:
 
 
 def _notes(sheet: Sheet) -> tuple[pl.Series, pl.Series]:
-    """Whether the comments put the action in doubt, and whether they affirm a crack."""
-    is_unsure = says_crack = sheet.nothing(pl.Boolean()).fill_null(False)
+    """Whether the comments put the action in doubt, and the comments as one text."""
+    is_unsure, parts = sheet.nothing(pl.Boolean()).fill_null(False), [sheet.nothing(pl.String())]
     for column in sheet.candidates("comment"):
         sheet.used.setdefault("comment", []).append(column)
-        text = sheet.text_of(column.key).fill_null("no")
+        text = sheet.text_of(column.key)
         is_unsure = is_unsure | (_says(text, "notes.undone") & ~_says(text, "notes.spare_need"))
         # A header such as "Cracks" speaks for its cells.
-        clauses = (f"{column.header} " + text).str.replace_all(r"[;.] ", ",").str.splitn(",", 9)
-        for clause in clauses.struct.unnest():
-            is_denied = _says(clause, "cells.no", "notes.absent", "notes.coating")
-            says_crack = says_crack | (_says(clause, "events.crack", "events.damage") & ~is_denied)
-    return is_unsure, says_crack
+        is_plain = compiled("field.comment.plain").fullmatch(parse_header(column.header).words)
+        parts.append(text if is_plain else f"{column.header}: " + text)
+    joined = pl.select(pl.concat_str(parts, separator="; ", ignore_nulls=True)).to_series()
+    return is_unsure, joined.replace("", None)
+
+
+def _says_crack(comment: pl.Series) -> pl.Series:
+    """Whether any clause affirms one."""
+    split = comment.fill_null("").str.replace_all(r"[;.] ", ",").str.split(",")
+    clauses = split.to_frame("text").with_row_index("at").explode("text")
+    text = clauses["text"]
+    is_denied = _says(text, "cells.no", "notes.absent", "notes.coating")
+    affirmed = clauses["at"].filter(_says(text, "events.crack", "events.damage") & ~is_denied)
+    return pl.int_range(len(comment), dtype=pl.UInt32, eager=True).is_in(affirmed.implode())
 
 
 def _says(text: pl.Series, *keys: str) -> pl.Series:

@@ -63,7 +63,8 @@ class PartReading:
 @dataclass(frozen=True)
 class TallyReading(Reading):
     """`unassessed_rows` are the first few, and `unassessed_events` their commonest types.
-    `assumed_corrosion` rows have a depth and no type. Each of `doubts` is a possible misread."""
+    `assumed_corrosion` rows have a depth and no type. Each of `doubts` is a possible misread.
+    The `odometer` `rises`, `falls` or `restarts` down the file, or is `rebuilt` from joints."""
 
     counts: dict[str, int]
     unrecognised_events: dict[str, int]
@@ -79,6 +80,9 @@ class TallyReading(Reading):
     assumed_corrosion: int
     doubts: list[str]
     parts: list[PartReading]
+    odometer: str = "rises"
+    has_route: bool = False
+    route_doubt: str | None = None
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,12 @@ from typing import Annotated, Any
 
 import polars as pl
 
+from pitcast.analyses.ingest.coordinates import located, route
 from pitcast.analyses.ingest.dig_pairs import FieldRecords, paired
 from pitcast.analyses.ingest.digs_done import applied
 from pitcast.analyses.ingest.flaws import flaws_of
 from pitcast.analyses.ingest.latest import Latest, placed
+from pitcast.analyses.ingest.pipe_joints import odometer, pipe_joints
 from pitcast.analyses.ingest.results import (
     FilesRead,
     Ingest,
@@ -27,10 +29,13 @@ from pitcast.analyses.ingest.tables import (
     LANDMARKS,
     LOSS,
     PIPE,
+    PIPE_JOINTS,
     REPAIRS,
+    ROUTE,
     RUNS,
     SET_ASIDE,
     STRETCHES,
+    SURVEYED,
     VENDOR,
     WELD_ROWS,
 )
@@ -75,6 +80,9 @@ def read(
     Annotated[Frame, ANOMALIES],
     Annotated[Frame, PIPE],
     Annotated[Frame, STRETCHES],
+    Annotated[Frame, PIPE_JOINTS],
+    Annotated[Frame, ROUTE],
+    Annotated[Frame, SURVEYED],
     TallyReading,
     FilesRead,
 ]:
@@ -83,10 +91,16 @@ def read(
     show = Display(shown.units or own or written.system)
     if not run.skip_bad_rows:
         tally.raise_for_errors()
+
+    def warn_of_run(text: str) -> None:
+        warn(f"Inspection {run.label}: {text}")
+
+    ground = located(tally, pipeline.crs, warn_of_run)
+    tally = ground.tally
     # A repair since the run stopped none of the growth that the run saw.
     was_arrested = tally.metal_loss.select(arrested=STOPS_GROWTH).to_series()
     pairs = paired(records, tally, run, pipeline, field)
-    tally = applied(tally, pairs, run, show, lambda text: warn(f"Inspection {run.label}: {text}"))
+    tally = applied(tally, pairs, run, show, warn_of_run)
     loss = tally.metal_loss.with_columns(arrested=STOPS_GROWTH)
     if loss["wall_mm"].has_nulls():
         raise InputError(
@@ -97,11 +111,13 @@ def read(
     unassessed = tally.set_aside.filter(pl.col("severity") != "ignored")["source_row"]
     warnings = _warnings(run, tally, loss, unassessed)
     latest, readings = Latest.empty(), dict[str, Reading]()
+    joints, surveyed = PIPE_JOINTS.empty(), SURVEYED.empty()
     if run is inspections[-1]:
+        joints, surveyed = pipe_joints(tally), ground.surveyed
         given, readings = _sections(sections, files, show, warn)
         latest = placed(tally, loss, run, pipeline, given, show, warnings.append)
     for warning in warnings:
-        warn(f"Inspection {run.label}: {warning}")
+        warn_of_run(warning)
     steel = latest.loss if latest.loss.height else latest.pipe
     stated = Stated(
         diameter_mm=greatest(tally.rows["diameter_mm"]),
@@ -122,6 +138,9 @@ def read(
         "has_vendor_pressures": any(loss[c.name].count() for c in VENDOR[1:]),
         "welds": tally.welds.height,
         "stated": stated,
+        "odometer": odometer(tally),
+        "has_route": ground.surveyed.height > 0,
+        "route_doubt": ground.doubt,
     }
     return (
         loss.select(RUNS.schema.names()).with_columns(was_arrested),
@@ -135,6 +154,9 @@ def read(
         latest.anomalies,
         latest.pipe,
         latest.stretches,
+        joints,
+        route(surveyed),
+        surveyed,
         typed(TallyReading, plain(reading)),
         FilesRead(readings),
     )

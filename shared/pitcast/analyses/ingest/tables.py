@@ -36,7 +36,7 @@ VENDOR = (
 )
 _ON_THE_GROUND = (
     c.number("elevation_m", "Its elevation, as the tally gives it"),
-    c.number("latitude", "In degrees north, as the tally gives it"),
+    c.number("latitude", "In degrees north, as the tally gives it or from `pipeline.crs`"),
     c.number("longitude", "In degrees east"),
     c.number("easting", "In the tally's own system and unit"),
     c.number("northing", "Likewise"),
@@ -156,6 +156,26 @@ LANDMARKS = Table(
         *_ON_THE_GROUND,
     ),
 )
+PIPE_JOINTS = Table(
+    "pipe_joints",
+    "One row for each joint that the latest inspection gives, in order of distance",
+    (
+        LOSS["joint"],
+        c.number("start_m", "Its upstream weld"),
+        c.number("end_m", "Its downstream weld; empty if the tally may skip that"),
+        c.flag("weld_listed", "Whether its upstream weld has a row; else an offset implies it"),
+        LOSS["wall_mm"],
+        c.text("seam", "The tally's word for its long seam"),
+        c.number("seam_clock_deg", "Where that seam is"),
+    ),
+)
+ROUTE = Table(
+    "route",
+    "Points of the latest inspection that have [coordinates](dig-sheets.md#coordinates), thinned "
+    "to 20,000 or so",
+    LOSS.pick("distance_m", "latitude", "longitude"),
+)
+SURVEYED = Table("~surveyed", "All of those points", ROUTE.columns)
 _OF_DIG = (INSPECTION, c.day("date", "The date of the dig"), c.text("action", "What was done"))
 FIELD_ROWS = Table(
     "~field",
@@ -166,6 +186,7 @@ FIELD_ROWS = Table(
         c.whole("row", "The defect's row in that inspection's tally"),
         *LOSS.pick("joint", "offset_m", "distance_m", "clock_deg", "depth_pct", "length_mm"),
         c.number("depth_mm", "The depth, if it is given as a length"),
+        c.text("comment", "Its comments, each after its header unless that says nothing"),
         c.flag("says_crack", "Whether its comments speak of a crack"),
     ),
 )

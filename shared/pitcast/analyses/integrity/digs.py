@@ -6,7 +6,7 @@ import polars as pl
 from pitcast.analyses.integrity.tables import DIG_DEFECTS, DIGS
 from pitcast.analyses.line import floats
 from pitcast.engine.columns import LARGEST_ERF
-from pitcast.engine.tables import Frame
+from pitcast.engine.tables import Frame, Table
 from pitcast.methods.arrays import Ints, expand_ranges
 from pitcast.methods.response import group_digs
 
@@ -66,8 +66,12 @@ def dig_list(called: Frame, defects: Frame, gap_m: float) -> tuple[Frame, Frame]
         .join(governing, on=["dig", "governing_row"], how="left", maintain_order="left")
         .with_columns(offset_m=pl.col("start_m") - pl.col("weld_m"), reason=_reason())
     )
-    listed = exposed.sort("dig", "start_m", "source_row").select(DIG_DEFECTS.schema.names())
-    return DIGS.rounded(digs.select(DIGS.schema.names())), listed
+    listed = exposed.sort("dig", "start_m", "source_row")
+    return DIGS.rounded(_own(digs, DIGS)), _own(listed, DIG_DEFECTS)
+
+
+def _own(rows: Frame, table: Table) -> Frame:
+    return rows.select(name for name in table.schema if name in rows)
 
 
 def _reason() -> pl.Expr:

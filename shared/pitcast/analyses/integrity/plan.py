@@ -5,13 +5,15 @@ from typing import Annotated
 
 import polars as pl
 
-from pitcast.analyses.ingest import ANOMALIES, LOSS, STRETCHES, WELD_ROWS, Ingest
+from pitcast.analyses.ingest import ANOMALIES, LANDMARKS, LOSS, STRETCHES, WELD_ROWS, Ingest
+from pitcast.analyses.ingest.tables import SURVEYED
 from pitcast.analyses.integrity import decisions, dents, joints, risk, rules
 from pitcast.analyses.integrity import tables as t
 from pitcast.analyses.integrity.digs import dig_list
 from pitcast.analyses.integrity.options import IntegrityOptions
 from pitcast.analyses.integrity.results import Assessed, Clustered, Hindsight, Integrity
 from pitcast.analyses.integrity.rules import Setting
+from pitcast.analyses.integrity.whereabouts import with_coordinates, with_landmarks
 from pitcast.analyses.line import end_m, floats, start_m
 from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame
@@ -39,6 +41,8 @@ def decide(
     loss: Annotated[Frame, LOSS.whole(*_BOX, "depth_pct", "repair")],
     anomalies: Annotated[Frame, ANOMALIES],
     welds: Annotated[Frame, WELD_ROWS.whole("distance_m")],
+    landmarks: Annotated[Frame, LANDMARKS],
+    surveyed: Annotated[Frame, SURVEYED],
     pipe: Annotated[Frame, t.STRESSED],
     stretches: Annotated[Frame, STRETCHES],
     hazards: Annotated[Frame, t.HAZARDS],
@@ -77,9 +81,11 @@ def decide(
         gap_m=options.dig_gap_m,
     )
     called = decisions.called_for(candidates, again)
-    every = pl.concat([loss, anomalies.select(*_BOX, "repair")], how="diagonal")
+    every = pl.concat([loss, anomalies.select(*_BOX, "repair", "dent_depth_pct")], how="diagonal")
     every = every.with_columns(start_m=start_m(run), end_m=end_m(run))
     all_digs, exposed = dig_list(called, every, options.dig_gap_m)
+    all_digs = with_landmarks(all_digs, landmarks.filter(inspection=run.label))
+    all_digs = t.DIGS.rounded(with_coordinates(all_digs, surveyed))
     digs = all_digs.filter(pl.col("due") <= again.date)
     dug = _dug(exposed, called, digs.height)
     planned = called.join(dug.drop_nulls("dig").select("source_row"), on="source_row")

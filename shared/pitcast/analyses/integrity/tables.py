@@ -1,10 +1,24 @@
 """The tables of the integrity analysis."""
 
-from pitcast.analyses.ingest import LOSS, PIPE, STRETCHES
+from pitcast.analyses.ingest import ANOMALIES, LOSS, PIPE, STRETCHES
 from pitcast.analyses.line import KM, YEARS
 from pitcast.engine import columns as c
 from pitcast.engine.tables import Table
 
+WHEREABOUTS = (
+    *(
+        column
+        for kind in ("marker", "valve")
+        for side in ("upstream", "downstream")
+        for column in (
+            c.text(f"{side}_{kind}", f"The latest inspection's nearest {kind} {side} of its start"),
+            c.number(f"{side}_{kind}_m", "How far that is from its start, along the pipe"),
+        )
+    ),
+    c.number("latitude", "Of its start, between the surveyed points either side"),
+    c.number("longitude", "Likewise"),
+    c.number("surveyed_point_m", "How far along the pipe the nearer of those points is"),
+)
 DIGS = Table(
     "digs",
     "One row for each excavation that is due by the next inspection, the most urgent first",
@@ -26,6 +40,7 @@ DIGS = Table(
         c.whole("governing_row", "The most urgent defect, or the member that governs its cluster"),
         c.count("called_by", "How many defects call for it"),
         c.text("clause", "Where the criterion comes from"),
+        *WHEREABOUTS,
     ),
 )
 LATER_DIGS = Table(
@@ -45,6 +60,7 @@ DIG_DEFECTS = Table(
         _KIND,
         *LOSS.pick("depth_pct", "length_mm", "width_mm", "repair"),
         c.flag("calls", "Whether it has a date of its own"),
+        ANOMALIES["dent_depth_pct"],
     ),
 )
 _EXEMPTION = c.text(
