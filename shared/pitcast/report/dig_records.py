@@ -22,7 +22,7 @@ _HOW = (
     "or as a length: the depth of the loss, not the wall that is left.",
     "Give a repair for every defect that it covers whole. One that is left blank stays unrepaired.",
     "Name any crack or gouge in the comment.",
-    "For a defect that is not listed, use a spare row with its joint, offset and clock.",
+    "For a defect that is not listed, fill in a spare row's inspection, joint, offset and clock.",
     "Leave the grey cells as they are. The tool's figures are never read as measurements.",
 )
 
@@ -106,8 +106,7 @@ def _records(book: Any, choice: Choice, data: Mapping[str, Any]) -> None:
         for dig in choice.digs
         for each in sorted(dig["exposed"], key=lambda e: (e["distance_m"], e["source_row"]))
     ]
-    # A row with only a place is of the last run before the dig, which may be a later one by then.
-    rows += [(False, [None, data["inspection"]])] * _SPARE_ROWS
+    rows += [(False, [])] * _SPARE_ROWS
     for row, (calls, values) in enumerate(rows, 1):
         for index, value in enumerate(values + [None] * (len(styles) - len(values))):
             _write(sheet, row, index, value, styles[index][calls])
