@@ -80,7 +80,7 @@ def _records(book: Any, choice: Choice, data: Mapping[str, Any]) -> None:
     header, styles = book.add_format(head | {"bg_color": "#1D2731"}), []
     for index, (title, width, pattern) in enumerate([*given, *asked]):
         sheet.write_string(0, index, title, header)
-        sheet.set_column(index, index, width)
+        sheet.set_column(index, index, width + 1)
         style = {"num_format": pattern, "border": 1, "border_color": "#C9D0D7", "align": "left"}
         style["bg_color"] = "#F4F6F8" if index < len(given) else "#FFFBE6"
         styles.append([book.add_format(style | {"bold": bold}) for bold in (False, True)])

@@ -14,9 +14,9 @@ from pitcast.report.user_text import clipped
 
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
-# The page's room for the form, the list and the cautions, in lines of the list. Letter is shortest.
-_ROOM, _FORM_LINE, _CAUTION_LINE = 31.0, 1.75, 1.2
-_CAUTION_LETTERS = 115
+# A Letter page's room for what varies, and the heights of other lines, in lines of the list.
+_ROOM, _FORM_LINE, _TEXT_LINE = 34.0, 1.8, 1.25
+_LINE_LETTERS, _NAME_LINE_LETTERS, _NAME_LETTERS = 110, 50, 150
 _MOST_FORM_ROWS, _LEAST_FORM_ROWS = 10, 3
 _LIST_COLUMNS = 5
 # Further than this from a surveyed point, a bend may put the pipe outside the trench.
@@ -47,6 +47,7 @@ def html(
         show=show,
         along=along,
         clipped=clipped,
+        name_letters=_NAME_LETTERS,
         kind=kind_in_words,
         sketch=dig_sketches,
         surveyed_m=_SURVEYED_M,
@@ -55,7 +56,7 @@ def html(
 
 def _sheet(dig: Row, data: Mapping[str, Any], per_m: float) -> Row:
     cautions, exposed = list(dig_cautions.of_dig(dig, data)), dig["exposed"]
-    room = _ROOM - _CAUTION_LINE * sum(math.ceil(len(c) / _CAUTION_LETTERS) for c in cautions)
+    room = _room(dig, data, cautions)
     rows = min(max(int((room - 4) / _FORM_LINE), _LEAST_FORM_ROWS), _MOST_FORM_ROWS)
     listed = max(int(room - rows * _FORM_LINE) - 1, 0) * _LIST_COLUMNS
     form, further = exposed[:rows], exposed[rows : rows + listed]
@@ -71,6 +72,17 @@ def _sheet(dig: Row, data: Mapping[str, Any], per_m: float) -> Row:
             dig, form, data["diameter_mm"], centred=data["box_reference"] == "centre", per_m=per_m
         ),
     }
+
+
+def _room(dig: Row, data: Mapping[str, Any], cautions: list[str]) -> float:
+    """What the texts that wrap leave for the form and the list."""
+    texts = [*cautions, f"{dig['reason']} ({dig['clause']}). Set the pressure for digging."]
+    lines = sum(math.ceil(len(text) / _LINE_LETTERS) for text in texts) + bool(cautions)
+    lines += bool(dig["welds_crossed"] or (dig["surveyed_point_m"] or 0) > _SURVEYED_M)
+    lines += len(f"{data['line']}{data['inspection']}") > 30
+    names = (dig[f"{s}stream_{kind}"] for s in ("up", "down") for kind in ("marker", "valve"))
+    wraps = sum(len(clipped(name, _NAME_LETTERS - 1)) // _NAME_LINE_LETTERS for name in names)
+    return float(_ROOM - _TEXT_LINE * lines - 0.8 * wraps)
 
 
 def _place(defect: Row) -> tuple[float, int]:
