@@ -1,5 +1,7 @@
 """Batches of process piping."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -66,3 +68,15 @@ def test_thresholds_that_contradict_each_other_get_the_cautious_reading():
         first = pipeline["verdict"].to_list().index("lacks")
         assert "has" in pipeline["verdict"][first:]
         assert set(pipeline["cautious_verdict"][first:]) == {"lacks"}
+
+
+def test_a_verdict_that_cannot_be_relied_on_is_not_counted(data, tmp_path):
+    """The published table passes most of its own pipelines that lack 5 years."""
+    result = classified(data, file="piping-register.csv")
+    said = {each["topic"]: each["text"] for each in result.summary["answer"]["findings"]}
+    assert "None is shown to have it" in said["Life of 5 years"]
+    assert said["Life of 8 years"].startswith("Nothing can be relied on")
+    assert result.summary["analyses"]["piping"]["unproven"] == 43
+    result.save(tmp_path)
+    report = (tmp_path / "report.html").read_text("utf-8")
+    assert set(re.findall(r">(\d+)</td>\s*<td><b>has it", report)) == {"10"}

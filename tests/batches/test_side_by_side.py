@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import re
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from threading import Barrier, Event
@@ -106,7 +107,11 @@ def test_a_pickled_result_saves_the_same_files(tmp_path):
 
     def saved(each, name):
         paths = each.save(tmp_path / name)
-        return {Path(p).name: p.read_bytes() for p in paths if p.suffix != ".xlsx"}
+        # Midnight may fall between the two.
+        undated = re.compile(rb"Issued on [\d-]+")
+        return {
+            Path(p).name: undated.sub(b"", p.read_bytes()) for p in paths if p.suffix != ".xlsx"
+        }
 
     assert saved(copy, "copy") == saved(result, "original")
 

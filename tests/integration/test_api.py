@@ -237,7 +237,9 @@ def test_the_workbook_has_real_numbers_in_the_users_units(service, example):
         "Features",
         "Dig defects",
         "Joints",
+        "Run to run",
         "Assumptions",
+        "Parameters",
     ]
     titles, first, *_ = book["Digs"].values
     dig, stored = dict(zip(titles, first, strict=True)), service.client.rows(job, "digs")[0]

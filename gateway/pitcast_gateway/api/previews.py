@@ -12,6 +12,7 @@ from flask import request
 from marshmallow import ValidationError
 from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, TooManyRequests
 
+from pitcast.analyses.thickness.declared import Thickness
 from pitcast.errors import InputError
 from pitcast.manifest.form import ManifestError, flattened
 from pitcast.manifest.keys import schema_of
@@ -38,6 +39,7 @@ _READ_KEYS = (
     "encoding",
     "joint_length_m",
     "where",
+    "box_reference",
 )
 _slots = threading.BoundedSemaphore(2)
 _FORM = {
@@ -49,7 +51,7 @@ _FORM = {
             "type": "string",
             "description": (
                 "JSON with `kind` (tally, part, thickness, piping, sections or field), "
-                "`wall_thickness`, and an inspection's `date` and keys on reading"
+                "`wall_thickness`, `date_order`, and an inspection's `date` and keys on reading"
             ),
             "example": '{"kind": "tally", "units": {"depth": "%"}}',
         },
@@ -126,12 +128,14 @@ def surveyed(upload: Upload, options: dict[str, Any], kind: str | None) -> list[
 
 def _read_options(given: dict[str, Any]) -> dict[str, Any]:
     try:
+        dates = schema_of(Thickness)().load({"date_order": given.pop("date_order", None)})
         line = schema_of(Pipeline)().load({"wall_thickness": given.pop("wall_thickness", None)})
         run = schema_of(Inspection)().load({"date": "2000-01-01", **given})
     except ValidationError as error:
         raise ManifestError(dict(flattened(error.messages, ()))) from None
     return {
         "wall_mm": line.wall_mm,
+        "date_order": dates.date_order,
         "year": run.date.year if "date" in given else None,
         **{key: value for key in _READ_KEYS if (value := getattr(run, key)) is not None},
     }

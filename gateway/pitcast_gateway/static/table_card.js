@@ -1,10 +1,11 @@
 // One table of an uploaded file: how it was understood, and the controls to correct that.
-import { api, clock, el, say } from "./common.js";
+import { api, el, say } from "./common.js";
 import { offer } from "./found.js";
+import { CHOICES, CORRECTIONS, LABELS, PART, forPage } from "./wording.js";
 
 const PREVIEW_BYTES = 3e6;
-const KINDS = { tally: "Inspection tally", part: "Joints, markers or another list", thickness: "Thickness readings", piping: "Piping register", sections: "Sections of the line", field: "Records of digs" };
-const EVENT_KINDS = ["corrosion", "weld", "manufacturing", "dent", "repair", "other"];
+const KINDS = { tally: "Inspection tally", part: PART, thickness: "Thickness readings", piping: "Piping register", sections: "Sections of the line", field: "Records of digs" };
+const EVENT_KINDS = ["corrosion", "weld", "cluster", "manufacturing", "weld_anomaly", "dent", "crack", "damage", "repair", "other"];
 const KEYS = {
   tally: [["date", "Date of the run", "", "date"], ["depth_tolerance", "Depth tolerance", "e.g. 10% or 0.5 mm"], ["name", "Name", "its date"]],
   thickness: [["nominal_wall", "Nominal wall", "if not in the file"], ["required_wall", "Required wall", "if not in the file"], ["gauge_error", "Gauge error", "e.g. 0.1 mm"]],
@@ -35,12 +36,23 @@ function select(options, value, onchange, ariaLabel) {
   return control;
 }
 
+function text(value, placeholder, onchange, ariaLabel) {
+  const control = el("input", { type: "text", value: value ?? "", placeholder, ariaLabel, onchange: () => onchange(control.value.trim()) });
+  // Enter would submit the whole form.
+  control.onkeydown = (event) => {
+    if (event.key !== "Enter") return;
+    event.preventDefault();
+    control.blur();
+  };
+  return control;
+}
+
 const field = (label, ...controls) => el("label", { className: "field" }, label, ...controls);
 const same = (names) => names.map((name) => [name, name]);
 
 export class TableCard {
   constructor(file, table, wallThickness, remove, kindChanged) {
-    Object.assign(this, { file, table, wallThickness, kindChanged, kind: table.kind, overrides: {}, asked: 0 });
+    Object.assign(this, { file, table, wallThickness, kindChanged, kind: table.kind, overrides: {}, lists: {}, asked: 0 });
     // Kept from the first preview, since later ones read this sheet alone.
     const unseen = { value: null, span: null, note: "only the first rows were read" };
     this.found = (table.found ?? []).map((each) => (table.partial && each.in_column ? { ...each, ...unseen } : each));
@@ -52,7 +64,7 @@ export class TableCard {
     this.fields = el("div", { className: "fields" });
     this.reading = el("div");
     this.corrections = el("div", { className: "fields" });
-    this.details = el("details", {}, el("summary", {}, "Correct how it is read"), this.corrections);
+    this.details = el("details", {}, el("summary", {}, CORRECTIONS), this.corrections);
     const title = el("h3", {}, this.title);
     const heading = el("div", { className: "heading" }, title, el("button", { type: "button", onclick: () => remove(this) }, "Remove"));
     this.node = el("div", { className: "card" }, heading, this.fields, el("p", { className: "problem", role: "alert" }), this.reading, this.details);
@@ -63,9 +75,10 @@ export class TableCard {
   // This table's part of the manifest. Its controls take its path, so that errors find them.
   section(path, parts = []) {
     const section = { file: this.file.name, sheet: this.sheet, ...(this.run.where && { where: this.run.where }), ...this.overrides };
-    if (parts.length) {
-      section.sheet = this.table.sheet;
-      section.parts = [...this.beside.map((sheet) => ({ sheet })), ...parts.map((part) => part.section())];
+    if (parts.length || this.lists.parts || this.lists.sheets?.length) {
+      const sheets = new Set([...(this.lists.parts ? [] : this.beside), ...(this.lists.sheets ?? [])]);
+      section.sheet = this.overrides.sheet ?? this.table.sheet;
+      section.parts = [...[...sheets].map((sheet) => ({ sheet })), ...parts.map((part) => part.section())];
     }
     for (const [key, control] of Object.entries(this.controls)) {
       control.name = `${path}.${key}`;
@@ -75,7 +88,7 @@ export class TableCard {
   }
 
   get sheet() {
-    return this.kind === "tally" && this.beside.length ? null : this.table.sheet;
+    return this.kind === "tally" && this.beside.length && !this.lists.parts ? null : this.table.sheet;
   }
 
   // A list goes with the only inspection, or the one of its year. Otherwise the user chooses.
@@ -91,7 +104,7 @@ export class TableCard {
   drawFields() {
     this.controls = {};
     const kind = select(Object.entries(KINDS), this.kind, (value) => {
-      Object.assign(this, { kind: value, overrides: {} });
+      Object.assign(this, { kind: value, overrides: {}, lists: {} });
       this.drawFields();
       this.refresh();
       this.kindChanged();
@@ -123,7 +136,7 @@ export class TableCard {
 
   draw() {
     const { error, reading, columns, meanings, headers } = this.table;
-    say(this.node, error && `${error}\nYou can say so below, under “Correct how it is read”.`);
+    say(this.node, forPage(error));
     this.details.open ||= Boolean(error);
     this.reading.replaceChildren(...(reading ? this.described(reading) : []));
     const controls = Object.entries(meanings).map(([meaning, units]) => {
@@ -131,18 +144,82 @@ export class TableCard {
       const header = this.overrides.columns?.[meaning] ?? found?.header ?? "none";
       const which = select([["none", "–"], ...same(headers)], header, (value) => this.override("columns", meaning, value), `Column of ${meaning}`);
       const unit = select([["", "unit?"], ...same(units)], this.overrides.units?.[meaning] ?? found?.unit, (value) => this.override("units", meaning, value), `Unit of ${meaning}`);
-      return field(meaning.replace("_", " "), el("span", { className: "pair" }, which, units.length > 0 && header !== "none" && meaning !== "clock" && unit));
+      return field(meaning.replaceAll("_", " "), el("span", { className: "pair" }, which, units.length > 0 && header !== "none" && meaning !== "clock" && unit));
     });
-    const choice = (label, key, options, name) =>
-      field(label, select([["", "as detected"], ...options], name ? this.overrides[key]?.[name] : this.overrides[key], (value) => this.override(key, name, value)));
-    controls.push(choice("decimal mark", "decimal", [[".", "point"], [",", "comma"]]));
-    if (this.kind === "tally") {
-      controls.push(choice("clock numbers", "clock", same(JSON.parse(document.getElementById("clock-forms").textContent))));
-      controls.push(field("rows with bad values", select([["", "stop the job"], ["true", "set them aside"]], this.overrides.skip_bad_rows, (value) => this.override("skip_bad_rows", null, value))));
-      const words = Object.keys({ ...reading?.unrecognised_events, ...this.overrides.events });
-      controls.push(...words.map((word) => choice(`event “${word}”`, "events", same(EVENT_KINDS), word)));
-    }
-    this.corrections.replaceChildren(...controls);
+    // Typing goes on where it was, though the controls are made anew.
+    const inputs = () => [...this.corrections.querySelectorAll("input, select")];
+    const focused = inputs().find((control) => control === document.activeElement);
+    this.corrections.replaceChildren(...controls, ...this.fileControls(), ...(this.kind === "tally" ? this.tallyControls() : []));
+    const again = focused && inputs().find((control) => control.ariaLabel === focused.ariaLabel);
+    if (again?.type === "text") again.value = focused.value;
+    again?.focus();
+  }
+
+  choice(key, options = Object.entries(CHOICES[key]), unset = "as detected") {
+    return field(LABELS[key], select([["", unset], ...options], this.overrides[key], (value) => this.override(key, null, value), LABELS[key]));
+  }
+
+  typed(key, placeholder, read = (value) => value) {
+    return field(LABELS[key], text(this.overrides[key], placeholder, (value) => this.override(key, null, read(value)), LABELS[key]));
+  }
+
+  fileControls() {
+    const { headers } = this.table;
+    const ignored = headers.filter((header) => !(header in this.table.meanings) && this.overrides.columns?.[header] === "none");
+    const ignore = (header, again) => {
+      if (again) delete this.overrides.columns[again];
+      const meaning = this.table.columns.find((column) => column.header === header)?.meaning;
+      if (this.overrides.columns?.[meaning] === header) delete this.overrides.columns[meaning];
+      header ? this.override("columns", header, "none") : this.refresh();
+    };
+    return [
+      ...[...ignored, ""].map((header) => field(LABELS.ignored, select([["", "none"], ...same(headers)], header, (value) => ignore(value, header), `${LABELS.ignored} ${header}`.trim()))),
+      this.typed("sheet", this.table.sheet ?? "as detected"),
+      this.typed("header_row", "as detected", (value) => (/^\d+$/.test(value) ? Number(value) : value)),
+      this.typed("encoding", "e.g. cp1251"),
+      this.choice("decimal"),
+      ...(["thickness", "field"].includes(this.kind) ? [this.choice("date_order")] : []),
+      ...(["tally", "part"].includes(this.kind) ? [this.choice("clock", same(JSON.parse(document.getElementById("clock-forms").textContent))), this.whereControl()] : []),
+    ];
+  }
+
+  whereControl() {
+    const [header, value] = Object.entries(this.overrides.where ?? this.run.where ?? {})[0] ?? this.halfWhere ?? [];
+    const changed = () => {
+      this.halfWhere = [which.value, equal.value.trim()];
+      delete this.run.where;
+      this.override("where", null, this.halfWhere.every(Boolean) && Object.fromEntries([this.halfWhere]));
+    };
+    const which = select([["", "all rows"], ...same(this.table.headers)], header, changed, `${LABELS.where}: column`);
+    const equal = text(value, "value", changed, `${LABELS.where}: value`);
+    return field(LABELS.where, which, equal);
+  }
+
+  tallyControls() {
+    const kinds = (word, onchange, label) => select([["", "as detected"], ...EVENT_KINDS.map((kind) => [kind, kind.replace("_", " ")])], this.overrides.events?.[word], onchange, label);
+    const words = Object.keys({ ...this.table.reading?.unrecognised_events, ...this.overrides.events });
+    const named = () => word.value.trim() && kind.value && this.override("events", word.value.trim(), kind.value);
+    const word = text("", "as in the file", named, LABELS.events);
+    const kind = kinds("", named, `${LABELS.events}: kind`);
+    // A preview takes no further lists, so the job is the first to read them.
+    const sheets = this.lists.sheets ?? [];
+    const list = (at, name) => {
+      this.lists.sheets = [...sheets.slice(0, at), name, ...sheets.slice(at + 1)].filter(Boolean);
+      this.refresh();
+    };
+    const leave = (value) => {
+      this.lists.parts = value;
+      this.refresh();
+    };
+    return [
+      this.typed("joint_length", "e.g. 40 ft or 12 m"),
+      this.choice("box_reference", [["centre", "centre"]], "start"),
+      this.choice("skip_bad_rows", undefined, "stop the job"),
+      field(LABELS.parts, select([["", "as detected"], ...Object.entries(CHOICES.parts)], this.lists.parts, leave, LABELS.parts)),
+      ...[...sheets, ""].map((name, at) => field(LABELS.part, text(name, "its name", (value) => list(at, value), `${LABELS.part} ${at + 1}`))),
+      ...words.map((each) => field(`event “${each}”`, kinds(each, (value) => this.override("events", each, value), `event “${each}”`))),
+      field(LABELS.events, word, kind),
+    ];
   }
 
   described(reading) {
@@ -156,15 +233,13 @@ export class TableCard {
       ...reading.set_aside.slice(0, 5).map((row) => `Row ${row.source_row} is set aside: ${row.reason}.`),
       ...(reading.set_aside_count > 5 ? [`${reading.set_aside_count - 5} more rows are set aside.`] : []),
     ];
-    const names = Object.keys(this.table.sample[0] ?? {}).filter((name) => this.table.sample.some((row) => row[name] !== null));
-    const cell = (name, value) => (value === null ? "–" : name === "clock_deg" ? clock(value) : typeof value === "number" ? +value.toFixed(2) : value);
     const line = (tag, cells) => el("tr", {}, cells.map((text) => el(tag, { className: "number" }, text)));
-    const sample = this.table.sample.slice(0, 3).map((row) => line("td", names.map((name) => cell(name, row[name]))));
-    const titles = names.map((name) => name.replace("source_", "").replace("_deg", "").replace("_pct", ", %").replace(/_(mm|m|mpa|c|years)$/, ", $1").replaceAll("_", " "));
+    const { titles } = this.table.shown;
+    const sample = this.table.shown.rows.slice(0, 3).map((row) => line("td", row));
     return [
       el("p", {}, `Headers in row ${reading.header_row}. ${rows}`),
-      el("ul", { className: "columns" }, reading.columns.map((c) => el("li", {}, `${c.header} `, el("b", {}, c.meaning.replace("_", " "), c.unit && `, ${c.unit}`)))),
-      el("ul", { className: "assumptions" }, notes.map((note) => el("li", {}, note))),
+      el("ul", { className: "columns" }, reading.columns.map((c) => el("li", {}, `${c.header} `, el("b", {}, c.meaning.replaceAll("_", " "), c.unit && `, ${c.unit}`)))),
+      el("ul", { className: "assumptions" }, notes.map((note) => el("li", {}, forPage(note)))),
       el("div", { className: "scroll" }, el("table", {}, line("th", titles), sample)),
     ];
   }

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 
 from pitcast.analyses.burst import Burst
 from pitcast.analyses.field import Verified
@@ -42,6 +43,11 @@ class Answer:
     assumptions: list[str]
     doubts: list[str]
     units: str = "metric"
+
+    @property
+    def issued(self) -> date:
+        """The day on which a document is made. It is no field, since a summary holds no time."""
+        return date.today()
 
 
 def answer(result: JobResult) -> Answer:

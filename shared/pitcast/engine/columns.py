@@ -8,7 +8,7 @@ from pitcast.display import quantity_of
 
 # Stands for the ERF of a defect with no strength left, since an empty cell would read as harmless.
 LARGEST_ERF = 999.0
-_CAPITALS = ("erf", "fpr", "dnv", "b31g", "pcorrc", "auc", "smys", "smts")
+_CAPITALS = ("erf", "fpr", "dnv", "b31g", "pcorrc", "auc", "smys", "smts", "maop")
 
 
 @dataclass(frozen=True)

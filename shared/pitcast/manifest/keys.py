@@ -15,7 +15,7 @@ from pitcast.text import suggestion
 from pitcast.units import parse_length_mm, parse_pressure_mpa, split_quantity
 
 Field = fields.Field[Any]
-_KG_PER_M3 = {"kg/m3": 1.0, "g/cm3": 1e3, "lb/ft3": 16.018463}
+KG_PER_M3 = {"kg/m3": 1.0, "g/cm3": 1e3, "lb/ft3": 16.018463}
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 
 
@@ -147,9 +147,9 @@ def density(example: str) -> Field:
     def parse(written: str) -> float:
         value, unit = split_quantity(written)
         spelt = unit.lower().replace("³", "3").replace("^", "").replace(" ", "")
-        if spelt not in _KG_PER_M3:
-            raise ValueError(f"{written!r} needs one of these units: {', '.join(_KG_PER_M3)}")
-        return value * _KG_PER_M3[spelt]
+        if spelt not in KG_PER_M3:
+            raise ValueError(f"{written!r} needs one of these units: {', '.join(KG_PER_M3)}")
+        return value * KG_PER_M3[spelt]
 
     return Parsed(_bounded(parse, 300, 2500, "kg/m3"), example)
 

@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
+# A column that is not written: the height of each row in points, where it is not the usual one.
+HEIGHT = "_height_pt"
 _BLANK_ROW = re.compile(rb'<row r="2".*?</row>', re.DOTALL)
 _EXCEL_DAY_OF_1970 = 25569
 _BLOCK_ROWS = 20_000
@@ -43,11 +45,14 @@ def _sheet(frame: bytes, table: pl.DataFrame) -> Iterator[bytes]:
     row = pl.col("_row").cast(pl.String)
     cells = [
         _cell(name, dtype, style)
-        for (name, dtype), (_, style) in zip(table.schema.items(), formats, strict=True)
+        for (name, dtype), (_, style) in zip(
+            table.drop(HEIGHT).schema.items(), formats, strict=True
+        )
     ]
+    height = pl.format(' ht="{}" customHeight="1"', HEIGHT).fill_null("")
     for block in table.with_row_index("_row", offset=2).iter_slices(_BLOCK_ROWS):
         buffer = io.BytesIO()
-        parts = [pl.format('<row r="{}">', row), *cells, pl.lit("</row>")]
+        parts = [pl.format('<row r="{}"{}>', row, height), *cells, pl.lit("</row>")]
         block.select(pl.concat_str(parts)).write_csv(
             buffer, include_header=False, quote_style="never"
         )
@@ -59,16 +64,20 @@ def _cell(name: str, dtype: pl.DataType, style: str) -> pl.Expr:
     value = pl.col(name)
     opening, closing = f'<c s="{style or 0}"><v>', "</v></c>"
     if dtype == pl.String:
-        opening, closing = '<c t="inlineStr"><is><t xml:space="preserve">', "</t></is></c>"
+        opening, closing = (
+            f'<c s="{style or 0}" t="inlineStr"><is><t xml:space="preserve">',
+            "</t></is></c>",
+        )
         value = _fitting(value).str.replace_all(
             r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]", " "
         )
         value = value.str.replace_many({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
     elif dtype == pl.Boolean:
-        opening, value = '<c t="b"><v>', value.cast(pl.Int8)
+        opening, value = f'<c s="{style or 0}" t="b"><v>', value.cast(pl.Int8)
     elif dtype == pl.Date:
         value = value.cast(pl.Int32) + _EXCEL_DAY_OF_1970
-    return pl.concat_str(pl.lit(opening), value.cast(pl.String), pl.lit(closing)).fill_null("<c/>")
+    cell = pl.concat_str(pl.lit(opening), value.cast(pl.String), pl.lit(closing))
+    return cell.fill_null(f'<c s="{style or 0}"/>')
 
 
 def _fitting(text: pl.Expr) -> pl.Expr:

@@ -1,8 +1,8 @@
 """The results as an Excel workbook, in the user's units."""
 
 import io
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import polars as pl
 import xlsxwriter
@@ -10,6 +10,7 @@ import xlsxwriter
 from pitcast.analyses.answer import ReportOptions, answer, display
 from pitcast.analyses.features import FEATURES
 from pitcast.analyses.field import TOOLS, VERIFICATION
+from pitcast.analyses.growth.tables import HISTORIES, MATCHES
 from pitcast.analyses.ingest import SET_ASIDE
 from pitcast.analyses.ingest.tables import VENDOR
 from pitcast.analyses.integrity import DIGS
@@ -17,12 +18,13 @@ from pitcast.analyses.integrity.tables import DIG_DEFECTS, EXEMPT, JOINTS, LATER
 from pitcast.analyses.pipe import BurstOptions
 from pitcast.analyses.piping import VERDICTS
 from pitcast.analyses.thickness import POINTS
-from pitcast.display import Display
 from pitcast.engine.job_result import JobResult
-from pitcast.engine.tables import Table, ordered
+from pitcast.engine.tables import ordered
 from pitcast.methods.strength import BURST_METHODS
 from pitcast.report import sheet_rows
-from pitcast.report.page import flattened
+from pitcast.report.parameters import parameters
+from pitcast.report.run_to_run import side_by_side
+from pitcast.report.sheet_layout import start_table, write_pairs, write_signatures
 
 _SHEETS = {
     "Digs": DIGS,
@@ -55,7 +57,20 @@ _FURTHER_COLUMNS = (
     *("exempt", "later_dig", *(column.name for column in VENDOR)),
     *("latitude", "longitude", "easting", "northing"),
 )
-_WIDE = ("reason", "comment", "warning", "otherwise")
+_SIGNERS = ("Prepared by", "Checked by", "Approved by")
+_PARAMETERS = {"of": "Of", "name": "Parameter", "value": "Value", "meaning": "Meaning"}
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    """`rows` are the `kept` ones, such as the first, of `total`."""
+
+    title: str
+    rows: pl.DataFrame
+    titles: Mapping[str, str]
+    total: int
+    kept: str = "first"
+    whole: str = "the CSV table has them all"
 
 
 def workbook_bytes(result: JobResult) -> bytes:
@@ -71,117 +86,69 @@ def workbook_bytes(result: JobResult) -> bytes:
         *((each.topic, each.text) for each in said.findings),
     ]
     tables = {}
-    for title, table, total in _tables(result):
-        sheet = book.add_worksheet(title)
-        tables[sheet.index + 1] = _start_table(book, sheet, _SHEETS[title], table, show)
-        if table.height < total:
-            kept = "most urgent" if title == "Features" else "first"
-            limit = (
-                f"That passes Excel's limit of {_EXCEL_ROWS:,} rows"
-                if total >= _EXCEL_ROWS
-                else "Raise options.workbook_rows for more"
-            )
-            findings.append(
-                (
-                    f"{title} is cut",
-                    f"The sheet holds the {table.height:,} {kept} of {total:,} rows. {limit}; the "
-                    "CSV table has them all.",
-                )
-            )
-    _write_pairs(book, front, result.manifest.pipeline.name or "Corrosion assessment", findings)
-    inputs = [
-        (name, f"SHA-256 {about['sha256']}") for name, about in result.summary["inputs"].items()
-    ]
+
+    def add(each: _Sheet) -> None:
+        sheet = book.add_worksheet(each.title)
+        tables[sheet.index + 1] = start_table(book, sheet, each.rows, each.titles, show)
+        if each.rows.height < each.total:
+            findings.append((f"{each.title} is cut", _cut(each)))
+
+    for each in (*_tables(result), *_run_to_run(result)):
+        add(each)
     assumed = [("Warning", text) for text in said.warnings]
     assumed += [("Assumed", text) for text in said.assumptions]
-    used = [
-        ("Pitcast version", result.summary["version"]),
-        *flattened(result.summary["parameters"]),
-        *inputs,
+    assumed += [
+        ("Input", f"{name}, SHA-256 {about['sha256']}")
+        for name, about in result.summary["inputs"].items()
     ]
-    _write_pairs(
-        book,
-        book.add_worksheet("Assumptions"),
-        "Assumptions, parameters and inputs",
-        [*assumed, *used],
-        first_width=44,
+    write_pairs(
+        book, book.add_worksheet("Assumptions"), "Warnings, assumptions and inputs", assumed
     )
+    used = pl.DataFrame([*parameters(result.manifest, show)], [*_PARAMETERS], orient="row")
+    add(_Sheet("Parameters", used, _PARAMETERS, used.height))
+    findings.append(("Issued", f"{said.issued}, by Pitcast {result.summary['version']}"))
+    name = result.manifest.pipeline.name or "Corrosion assessment"
+    write_signatures(book, front, write_pairs(book, front, name, findings), _SIGNERS)
     book.close()
     return sheet_rows.filled(buffer.getvalue(), tables)
 
 
-def _tables(result: JobResult) -> Iterator[tuple[str, pl.DataFrame, int]]:
+def _cut(sheet: _Sheet) -> str:
+    limit = (
+        f"That passes Excel's limit of {_EXCEL_ROWS:,} rows"
+        if sheet.total >= _EXCEL_ROWS
+        else "Raise options.workbook_rows for more"
+    )
+    return (
+        f"The sheet holds the {sheet.rows.height:,} {sheet.kept} of {sheet.total:,} rows. "
+        f"{limit}; {sheet.whole}."
+    )
+
+
+def _tables(result: JobResult) -> Iterator[_Sheet]:
     most = result.manifest[ReportOptions].workbook_rows
     for title, declared in _SHEETS.items():
         if not result.has(declared) or (declared is SECTIONS and not result.manifest.sections):
             continue
+        titles = {column.name: column.title for column in declared.columns}
         if declared is FEATURES:
             local = ("maop_mpa", "design_factor", "location_class") * _varies(result)
             table = result.table(FEATURES, *_FEATURE_COLUMNS, *local, *_FURTHER_COLUMNS)
             table = table.drop(name for name in _FURTHER_COLUMNS if not table[name].count())
             keys = table.select("due", "erf", "depth_pct").with_row_index("at")
-            yield (
-                title,
-                table[ordered(keys, "due,-erf,-depth_pct")["at"].head(most).sort()],
-                len(keys),
-            )
+            urgent = table[ordered(keys, "due,-erf,-depth_pct")["at"].head(most).sort()]
+            yield _Sheet(title, urgent, titles, keys.height, "most urgent")
         elif (table := result.table(declared)).height or declared is DIGS:
-            yield title, table.head(most), table.height
+            yield _Sheet(title, table.head(most), titles, table.height)
+
+
+def _run_to_run(result: JobResult) -> Iterator[_Sheet]:
+    names = [run.label for run in result.manifest.inspections]
+    if len(names) > 1 and result.has(HISTORIES):
+        most = result.manifest[ReportOptions].workbook_rows
+        found = side_by_side(result.table(HISTORIES), result.table(MATCHES), names, most)
+        yield _Sheet("Run to run", *found, "deepest", "histories.csv and matches.csv have all")
 
 
 def _varies(result: JobResult) -> bool:
     return bool(result.manifest.sections or result.manifest.pipeline.density_kg_per_m3)
-
-
-def _start_table(
-    book: Any, sheet: Any, declared: Table, table: pl.DataFrame, show: Display
-) -> pl.DataFrame:
-    """Write the header and one blank row of formats, and return the values to fill in below."""
-    header = book.add_format(
-        {
-            "bold": True,
-            "text_wrap": True,
-            "valign": "top",
-            "bg_color": "#1D2731",
-            "font_color": "#FFFFFF",
-        }
-    )
-    converted = []
-    for index, (name, dtype) in enumerate(table.schema.items()):
-        about = declared[name]
-        unit = show.units[about.quantity] if about.quantity else None
-        column, pattern = pl.col(name), "General"
-        if name == "clock_deg":
-            column, unit, pattern = (column / 720 + (column < 30) * 0.5).round(6), None, "h:mm"
-        elif dtype == pl.Date:
-            pattern = "yyyy-mm-dd"
-        elif dtype.is_float():
-            decimals = unit.decimals if unit else 3
-            column = (column * (unit.per_stored if unit else 1)).round(decimals + 2)
-            pattern = ("0" if about.quantity == "year" else "#,##0") + (
-                "." + "0" * decimals
-            ) * bool(decimals)
-        converted.append(column)
-        sheet.set_column(index, index, 70 if name in _WIDE else 13)
-        sheet.write_string(0, index, about.title + (f" [{unit.symbol}]" if unit else ""), header)
-        sheet.write_blank(1, index, None, book.add_format({"num_format": pattern}))
-    sheet.set_row(0, 48)
-    sheet.freeze_panes(1, 1)
-    sheet.autofilter(0, 0, max(table.height, 1), table.width - 1)
-    return table.select(converted)
-
-
-def _write_pairs(
-    book: Any, sheet: Any, title: str, pairs: list[tuple[str, Any]], first_width: int = 20
-) -> None:
-    sheet.set_column(0, 0, first_width, book.add_format({"bold": True, "valign": "top"}))
-    sheet.set_column(
-        1, 1, 110, book.add_format({"text_wrap": True, "valign": "top", "align": "left"})
-    )
-    sheet.write_string(0, 0, title, book.add_format({"bold": True, "font_size": 15}))
-    for row, (name, value) in enumerate(pairs, 2):
-        sheet.write_string(row, 0, name)
-        (sheet.write_string if isinstance(value, str) else sheet.write)(row, 1, value)
-    sheet.hide_gridlines(2)
-    sheet.set_landscape()
-    sheet.fit_to_pages(1, 0)

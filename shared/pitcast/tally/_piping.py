@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from pitcast.display import quantity_of
 from pitcast.inputs import Readable, as_input
 from pitcast.tally._columns import SIZE_MM
 from pitcast.tally._headers import parse_header
@@ -114,10 +115,14 @@ def read_piping(
             ):
                 sheet.warnings.append(f"{column.header!r} holds fractions, so 0.63 is read as 63%.")
                 values *= 100
+        span = f"{result} lies between {least:g} and {most:g}"
+        if (quantity := quantity_of(result)) in ("mm", "mpa"):
+            ends = " and ".join(sheet.quoted(end, quantity) for end in (least, most))
+            span = f"{meaning.replace('_', ' ')} lies between {ends}"
         sheet.problem(
             live & ~values.is_between(least, most),
             column,
-            f"is implausible: {result} lies between {least:g} and {most:g}",
+            f"is implausible: {span}",
         )
         columns[result] = values.round(9)
     if sheet.candidates("medium"):

@@ -33,6 +33,7 @@ from pitcast.tally._list import likely_role, read_list, title
 from pitcast.tally._locate import Located, best_row, completed, locate
 from pitcast.tally._piping import PIPING
 from pitcast.tally._runs import SeveralRuns
+from pitcast.tally._sample import shown
 from pitcast.tally._sections import SECTIONS
 from pitcast.tally._statements import Statement
 from pitcast.tally._thickness import THICKNESS
@@ -83,6 +84,7 @@ def survey(
     `found` lists what the file states of a tally's line and run, by manifest key. A table of
     several inspections has an entry for each, with its `year` and `where`. A list of joints or
     markers is of kind `part`, unless the reading of a tally in its file has it among its `parts`.
+    `sample` has the first rows in SI units, and `shown` has them as text in the file's own.
     """
     given, options = as_input(path, name), options or ReadOptions()
     # Read once, although each table is parsed on its own.
@@ -106,10 +108,10 @@ def survey(
     taken = [part["sheet"] for part in whole["reading"]["parts"]] if whole else []
     likely = [each for each in likely if each.located.grid.sheet not in taken]
     alone = sum(each.kind == "tally" and each.is_whole for each in likely) < 2
-    tables, shown = [], tuple(each.located.grid.sheet or "" for each in likely)
+    tables, others = [], tuple(each.located.grid.sheet or "" for each in likely)
     for each in likely:
         found = of_table(each.located.grid, each.stated, covers, alone=alone)
-        own = replace(options, sheet=each.located.grid.sheet, other_sheets=shown)
+        own = replace(options, sheet=each.located.grid.sheet, other_sheets=others)
         if whole and whole["reading"]["sheet"] == own.sheet:
             own = options
         tables += _entries(file, each, own, found if each.kind == "tally" else [])
@@ -154,7 +156,7 @@ def _entries(
                     of_year(found, year, error),
                 )
             ]
-        read = {"error": str(error), "reading": None, "sample": [], "stated": {}}
+        read = {"error": str(error), "reading": None, "sample": [], "shown": None, "stated": {}}
     return [
         {
             "sheet": located.grid.sheet,
@@ -269,6 +271,7 @@ def _read(file: InputFile, options: ReadOptions, kind: str) -> dict[str, Any]:
         "reading": reading,
         "columns": reading["columns"],
         "sample": json.loads((rows if kind == "field" else rows.head(_SAMPLE_ROWS)).write_json()),
+        "shown": shown(rows.head(_SAMPLE_ROWS), reading["columns"]),
         "stated": stated,
     }
 

@@ -1,6 +1,7 @@
 """Residual life of process pipelines, with the accuracy of each verdict beside it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -18,7 +19,8 @@ from pitcast.analyses.piping.declared import (
     ResidualLife,
     Threshold,
 )
-from pitcast.engine.stage import Analysis, Files, Finding, Warn
+from pitcast.analyses.piping.findings import findings
+from pitcast.engine.stage import Analysis, Files, Warn
 from pitcast.engine.tables import Frame
 from pitcast.errors import InputError
 from pitcast.manifest.form import OwnInput
@@ -130,13 +132,14 @@ def classify(
                 undetermined_band=model.band,
                 accuracy=accuracy,
                 verdicts={name: int((verdicts[-1]["verdict"] == name).sum()) for name in _VERDICTS},
+                lacking=lacking,
             )
         )
     table = _with_cautious_reading(pl.concat(verdicts).sort("source_row", "threshold_years"), warn)
-    shortest = table.filter(pl.col("threshold_years") == pl.col("threshold_years").min())
+    thresholds = [_with_counts(each, table) for each in thresholds]
     result = ResidualLife(
         pipelines=register.height,
-        unproven=int((shortest["cautious_verdict"] != "has").sum()),
+        unproven=register.height - thresholds[0].proven,
         training=source.training or "the 43 pipelines of Kulakov et al.",
         training_pipelines=training.height,
         features=names,
@@ -145,15 +148,9 @@ def classify(
     return table, pl.concat(contributions), pl.concat(tables), result
 
 
-def findings(found: ResidualLife) -> Iterator[Finding]:
-    for each in found.thresholds:
-        has, lacks, undetermined = (each.verdicts[name] for name in _VERDICTS)
-        doubt = ", which is near chance: do not rely on these verdicts" * each.accuracy.near_chance
-        yield Finding(
-            f"Life of {each.threshold_years:g} years",
-            f"{has:,} have it, {lacks:,} lack it, {undetermined:,} undetermined. Cross-validated "
-            f"AUC {each.accuracy.auc:.2f}{doubt}.",
-        )
+def _with_counts(threshold: Threshold, table: Frame) -> Threshold:
+    own = table.filter(threshold_years=threshold.threshold_years)["cautious_verdict"]
+    return replace(threshold, cautious={name: int((own == name).sum()) for name in _VERDICTS})
 
 
 def _training(training: Frame, source: Piping) -> Frame:

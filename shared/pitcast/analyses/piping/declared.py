@@ -1,7 +1,7 @@
 """The manifest section, the tables and the result of the piping analysis."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pitcast.engine import columns as c
@@ -102,6 +102,26 @@ class Threshold:
     undetermined_band: tuple[float, float]
     accuracy: Accuracy
     verdicts: dict[str, int]
+    # Of the past pipelines, how many lacked the life.
+    lacking: int = 0
+    # The counts of `cautious_verdict`.
+    cautious: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def misses_most(self) -> bool:
+        """Whether most of the past pipelines that lacked the life were given `has`."""
+        return self.accuracy.wrongly_has > self.lacking / 2
+
+    @property
+    def proven(self) -> int:
+        """How many pipelines have the life by a verdict that can be relied on."""
+        return 0 if self.misses_most or self.accuracy.near_chance else self.cautious.get("has", 0)
+
+    def reliable(self, verdict: str, cautious_verdict: str) -> str:
+        """What can be said of one pipeline."""
+        if verdict == "lacks" and not self.accuracy.near_chance:
+            return "lacks it"
+        return "has it" if cautious_verdict == "has" and self.proven else "not shown"
 
 
 @dataclass(frozen=True)
