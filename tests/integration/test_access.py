@@ -8,6 +8,7 @@ import pytest
 from pitcast import Client
 from pitcast.service.settings import Settings
 from pitcast_gateway.app import create_app
+from tests.support.routes import CRS, northwards
 from tests.support.tallies import inline_batch
 from tests.support.warm import WarmService, pitcast
 
@@ -40,9 +41,10 @@ def locked(tmp_path_factory):
         service.north, service.south = (new_key(folder, name)[0] for name in ("north", "south"))
         service.serve("--workers", 1)
         with Client(service.url, api_key=service.north) as client:
-            service.job = client.wait(
-                client.submit(inline_batch(pipeline={"name": "Secret line"}), idempotency_key="k")
-            )
+            batch = inline_batch(pipeline={"name": "Secret line", "crs": CRS})
+            # With coordinates, it has every file that a route gives.
+            batch["inspections"][0]["rows"] = northwards(batch["inspections"][0]["rows"])
+            service.job = client.wait(client.submit(batch, idempotency_key="k"))
         yield service
 
 
