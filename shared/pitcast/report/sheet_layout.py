@@ -12,7 +12,6 @@ from pitcast.display import Display, quantity_of
 from pitcast.report.sheet_rows import HEIGHT
 
 # Widths are in digits of the sheet's font, and heights in points.
-_WIDEST = 46
 _LINE_PT = 15
 _TALLEST_PT = 409
 # More than this across a page would print at under three fifths of its size.
@@ -30,11 +29,13 @@ def start_table(
 ) -> pl.DataFrame:
     """Write the header and one blank row of formats, and return the values to fill in below."""
     columns, widths, headers, lines = [], [], [], [pl.lit(1)]
+    # The fewer the columns, the more room a text has.
+    widest = min(max(500 // table.width, 32), 100)
     for index, name in enumerate(table.columns):
         values, unit, pattern = _shown(table[name], show)
         header = titles[name] + (f" [{unit}]" if unit else "")
         needed = _needed_width(values, pattern)
-        width = min(max(needed, 1.1 * max(map(len, header.split()))) + 2, _WIDEST)
+        width = min(max(needed, 1.1 * max(map(len, header.split()))) + 2, widest)
         is_text = values.dtype == pl.String
         side = {"align": "left", "indent": 1} if is_text else {"align": "right"}
         wraps = is_text and (needed + 2 > width or values.str.contains("\n").any())
