@@ -29,8 +29,8 @@ def start_table(
 ) -> pl.DataFrame:
     """Write the header and one blank row of formats, and return the values to fill in below."""
     columns, widths, headers, lines = [], [], [], [pl.lit(1)]
-    # The fewer the columns, the more room a text has.
-    widest = min(max(500 // table.width, 32), 100)
+    # The fewer the columns, the more room a text has. In a long table, wrapping costs many pages.
+    widest = min(max(500 // table.width, 46 if table.height > 1000 else 32), 100)
     for index, name in enumerate(table.columns):
         values, unit, pattern = _shown(table[name], show)
         header = titles[name] + (f" [{unit}]" if unit else "")
