@@ -105,7 +105,9 @@ def _values(key: Any) -> str:
     if isinstance(key, Rows):
         return "a list"
     if isinstance(key, fields.Nested):
-        return "tables with the keys of every file, `where` and `clock`"
+        own = [f"`{name}`" for name in key.schema.fields if name not in Source.__annotations__]
+        of_file = "the keys of every file, " * ("file" in key.schema.fields)
+        return f"tables with {of_file}{', '.join(own[:-1])} and {own[-1]}"
     if isinstance(key, fields.Boolean):
         return "`true`, `false`"
     if isinstance(key, fields.List):

@@ -14,7 +14,7 @@ from pitcast.errors import InputError, PitcastError
 from pitcast.report.plain_text import printable
 from pitcast.service import scratch
 from pitcast.service.addresses import without_secrets
-from pitcast_cli import analyze, files, keys, remote, services
+from pitcast_cli import analyze, files, keys, lines, remote, services
 
 _BAD_INPUT = 2
 
@@ -29,7 +29,8 @@ for command in (
     analyze.analyze,
     *(files.read, files.init, files.simulate),
     *(services.serve, services.gateway, services.worker, services.migrate),
-    *(remote.submit, remote.status, remote.fetch, remote.cancel),
+    *(remote.submit, remote.status, remote.fetch, remote.cancel, remote.compare),
+    lines.lines,
     keys.keys,
 ):
     cli.add_command(command)

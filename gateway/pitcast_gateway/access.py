@@ -1,5 +1,7 @@
 """Who may ask: a key's workspace, or without keys this machine's own users and pages."""
 
+import getpass
+from functools import cache
 from pathlib import PurePosixPath
 from urllib.parse import urlsplit
 
@@ -8,6 +10,7 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import Forbidden
 
 from pitcast.service.store import keys
+from pitcast.service.store.database import storable
 from pitcast_gateway import proxy
 from pitcast_gateway.problems import problem
 from pitcast_gateway.service import service
@@ -72,6 +75,8 @@ def _admit() -> ResponseReturnValue | None:
         g.workspace = (
             keys.workspace_of(session, secret) if g.keys_required else keys.DEFAULT_WORKSPACE
         )
+        is_change = g.keys_required and request.method != "GET"
+        g.who = keys.holder_of(session, secret) if is_change else _local_user()
     if not g.keys_required and not local:
         raise Forbidden(
             "Without API keys, Pitcast answers only on this machine. Make one with 'pitcast keys "
@@ -80,7 +85,7 @@ def _admit() -> ResponseReturnValue | None:
     if g.workspace or request.endpoint in _OPEN or request.endpoint is None:
         return None
     if (
-        request.blueprint == "pages"
+        request.blueprint in ("pages", "job_pages", "line_pages")
         and request.method == "GET"
         and "text/html" in request.headers.get("Accept", "")
     ):
@@ -90,6 +95,15 @@ def _admit() -> ResponseReturnValue | None:
         "A valid API key is needed, as 'Authorization: Bearer KEY'.",
         headers={"WWW-Authenticate": "Bearer"},
     )
+
+
+@cache
+def _local_user() -> str:
+    """Without keys, whoever started the service is the only user that it knows."""
+    try:
+        return storable(getpass.getuser())
+    except (KeyError, OSError, ImportError):
+        return "local user"
 
 
 def _harden(response: Response) -> Response:

@@ -37,6 +37,10 @@ class Routes(Blueprint):  # type: ignore[misc]
         }
         return self.doc(responses=described)
 
+    def body(self, schema: type, other_types: dict[str, Any] | None = None) -> Any:
+        content = {"application/json": {"schema": schema}} | (other_types or {})
+        return self.doc(requestBody={"required": True, "content": content})
+
     def query(self, schema: type) -> Any:
         # A misspelt filter must not pass for no filter.
         return self.arguments(schema, location="query", unknown="raise")
@@ -47,7 +51,7 @@ _PROBLEMS = {
     401: "A valid API key is needed",
     403: "The Host or Origin is foreign",
     404: "There is no such thing in this workspace",
-    409: "The job is not in a state that allows this",
+    409: "The job or line is not in a state that allows this",
     413: "The request is too large",
     415: "The content type is not supported",
     422: "A value is wrong; `errors` names each key",

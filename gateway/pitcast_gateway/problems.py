@@ -13,6 +13,7 @@ from pitcast.manifest.form import ManifestError, flattened
 from pitcast.service.store.batches import KeyReusedError, TooManyJobsError
 from pitcast.service.store.chunks import MissingChunkError
 from pitcast.service.store.database import UNAVAILABLE, is_disk_full, is_untranslatable
+from pitcast.service.store.lines import ConflictError
 from pitcast_gateway.service import service
 
 MEDIA_TYPE = "application/problem+json"
@@ -75,6 +76,8 @@ def _other_error(error: Exception) -> Response:
         return problem(422, str(error), error.errors)
     if isinstance(error, InputError | KeyReusedError):
         return problem(422, str(error))
+    if isinstance(error, ConflictError):
+        return problem(409, str(error))
     if isinstance(error, TooManyJobsError):
         return problem(429, str(error), headers={"Retry-After": "10"})
     if isinstance(error, MissingChunkError):

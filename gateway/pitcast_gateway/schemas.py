@@ -7,26 +7,26 @@ from marshmallow import Schema, fields, validate
 from pitcast.catalog import GRAPH
 from pitcast.service.store.models import JOB_STATUSES
 
-_ID = "9f3c1e0a5b7d4c2e8a6f0b1d3c5e7a90"
+EXAMPLE_ID = "9f3c1e0a5b7d4c2e8a6f0b1d3c5e7a90"
 TABLES = list(GRAPH.tables)
 
 
-def _field(
+def shown(
     kind: Any, example: Any, *inner: Any, about: str | None = None, null: bool = False, **more: Any
 ) -> Any:
     metadata = {"example": example} | ({"description": about} if about else {})
     return kind(*inner, required=True, allow_none=null, metadata=metadata, **more)
 
 
-def _time() -> Any:
-    return _field(fields.DateTime, "2025-03-01T09:30:00+00:00")
+def moment() -> Any:
+    return shown(fields.DateTime, "2025-03-01T09:30:00+00:00")
 
 
 class Problem(Schema):
-    type = _field(fields.String, "about:blank")
-    title = _field(fields.String, "Unprocessable Entity")
-    status = _field(fields.Integer, 422)
-    detail = _field(
+    type = shown(fields.String, "about:blank")
+    title = shown(fields.String, "Unprocessable Entity")
+    status = shown(fields.Integer, 422)
+    detail = shown(
         fields.String,
         "pipeline.maop: '7' needs one of these units: MPa, kPa, bar, psi, ksi, kgf/cm2.",
     )
@@ -78,62 +78,67 @@ class CsvQuery(Schema):
     )
 
 
-class _Page(Schema):
-    total = _field(fields.Integer, 1)
-    offset = _field(fields.Integer, 0)
-    limit = _field(fields.Integer, 100)
-    next = _field(fields.String, None, about="The next page, if there is one", null=True)
+class Page(Schema):
+    total = shown(fields.Integer, 1)
+    offset = shown(fields.Integer, 0)
+    limit = shown(fields.Integer, 100)
+    next = shown(fields.String, None, about="The next page, if there is one", null=True)
 
 
 class AnalysisState(Schema):
-    status = _field(fields.String, "running", validate=validate.OneOf((*JOB_STATUSES, "skipped")))
-    progress = _field(fields.Float, 0.5)
-    reason = _field(fields.String, None, about="Why it was skipped or failed", null=True)
-    warnings = _field(fields.List, [], fields.String())
+    status = shown(fields.String, "running", validate=validate.OneOf((*JOB_STATUSES, "skipped")))
+    progress = shown(fields.Float, 0.5)
+    reason = shown(fields.String, None, about="Why it was skipped or failed", null=True)
+    warnings = shown(fields.List, [], fields.String())
 
 
 class JobError(Schema):
-    analysis = _field(fields.String, "ingest")
-    cause = _field(fields.String, "input", validate=validate.OneOf(("input", "service")))
-    detail = _field(fields.String, "2022.csv, row 14, column 'depth [%]': 'deep' is not a number.")
+    analysis = shown(fields.String, "ingest")
+    cause = shown(fields.String, "input", validate=validate.OneOf(("input", "service")))
+    detail = shown(fields.String, "2022.csv, row 14, column 'depth [%]': 'deep' is not a number.")
 
 
 class Job(Schema):
-    id = _field(fields.String, _ID)
-    batch_id = _field(fields.String, _ID[::-1])
-    name = _field(fields.String, "North line", null=True)
-    status = _field(fields.String, "running", validate=validate.OneOf(JOB_STATUSES))
-    progress = _field(fields.Float, 0.4, about="From 0 to 1")
-    created_at = _time()
-    finished_at = _field(fields.DateTime, None, null=True)
-    version = _field(fields.String, "0.1.0")
+    id = shown(fields.String, EXAMPLE_ID)
+    batch_id = shown(fields.String, EXAMPLE_ID[::-1])
+    verdict = shown(fields.String, None, about="Of its answer, once it has one", null=True)
+    line_id = shown(fields.String, None, about="The line that it assesses", null=True)
+    is_what_if = shown(fields.Boolean, False, about="Whether it is a further job of its batch")
+    name = shown(fields.String, "North line", null=True)
+    status = shown(fields.String, "running", validate=validate.OneOf(JOB_STATUSES))
+    progress = shown(fields.Float, 0.4, about="From 0 to 1")
+    created_at = moment()
+    finished_at = shown(fields.DateTime, None, null=True)
+    version = shown(fields.String, "0.1.0")
     analyses = fields.Dict(fields.String(), fields.Nested(AnalysisState), required=True)
-    warnings = _field(fields.List, [], fields.String())
+    warnings = shown(fields.List, [], fields.String())
     error = fields.Nested(JobError, required=True, allow_none=True)
-    links = _field(fields.Dict, {"self": f"/api/v1/jobs/{_ID}"}, fields.String(), fields.String())
+    links = shown(
+        fields.Dict, {"self": f"/api/v1/jobs/{EXAMPLE_ID}"}, fields.String(), fields.String()
+    )
 
 
-class JobPage(_Page):
+class JobPage(Page):
     items = fields.List(fields.Nested(Job), required=True)
 
 
 class Batch(Schema):
-    id = _field(fields.String, _ID[::-1])
-    name = _field(fields.String, "North line", null=True)
-    created_at = _time()
-    manifest = _field(fields.Dict, {"inspections": [{"file": "2022.csv", "date": "2022-02-23"}]})
-    files = _field(fields.Dict, {"2022.csv": {"size_bytes": 48211, "sha256": _ID * 2}})
-    jobs = _field(fields.List, [_ID], fields.String(), about="Its jobs' ids, oldest first")
+    id = shown(fields.String, EXAMPLE_ID[::-1])
+    name = shown(fields.String, "North line", null=True)
+    created_at = moment()
+    manifest = shown(fields.Dict, {"inspections": [{"file": "2022.csv", "date": "2022-02-23"}]})
+    files = shown(fields.Dict, {"2022.csv": {"size_bytes": 48211, "sha256": EXAMPLE_ID * 2}})
+    jobs = shown(fields.List, [EXAMPLE_ID], fields.String(), about="Its jobs' ids, oldest first")
 
 
-class BatchPage(_Page):
+class BatchPage(Page):
     items = fields.List(fields.Nested(Batch), required=True)
 
 
 class Summary(Schema):
-    status = _field(fields.String, "succeeded")
-    version = _field(fields.String, "0.1.0")
-    answer = _field(
+    status = shown(fields.String, "succeeded")
+    version = shown(fields.String, "0.1.0")
+    answer = shown(
         fields.Dict,
         {
             "verdict": "fit",
@@ -145,24 +150,25 @@ class Summary(Schema):
         },
         null=True,
     )
-    analyses = _field(
+    analyses = shown(
         fields.Dict,
         {"burst": {"method": "modified_b31g", "erf_above_1": 0}},
         about="The result of each analysis that succeeded",
     )
-    skipped = _field(fields.Dict, {"piping": "The manifest lacks piping."})
-    failed = _field(fields.Dict, {})
-    warnings = _field(fields.List, [], fields.String())
-    parameters = _field(
+    skipped = shown(fields.Dict, {"piping": "The manifest lacks piping."})
+    failed = shown(fields.Dict, {})
+    warnings = shown(fields.List, [], fields.String())
+    parameters = shown(
         fields.Dict, {"options": {"horizon_years": 30}}, about="Every value used, in SI units"
     )
-    inputs = _field(fields.Dict, {"2022.csv": {"size_bytes": 48211, "sha256": _ID * 2}})
-    tables = _field(fields.List, ["features", "digs"], fields.String())
+    inputs = shown(fields.Dict, {"2022.csv": {"size_bytes": 48211, "sha256": EXAMPLE_ID * 2}})
+    tables = shown(fields.List, ["features", "digs"], fields.String())
+    files = fields.List(fields.String(), metadata={"example": ["dig-sheets.html"]})
 
 
-class TablePage(_Page):
-    columns = _field(fields.List, ["source_row", "erf"], fields.String())
-    items = _field(
+class TablePage(Page):
+    columns = shown(fields.List, ["source_row", "erf"], fields.String())
+    items = shown(
         fields.List,
         [{"source_row": 14, "erf": 1.07}],
         fields.Dict(),
@@ -171,34 +177,34 @@ class TablePage(_Page):
 
 
 class Defect(Schema):
-    feature = _field(
+    feature = shown(
         fields.Dict, {"source_row": 14, "depth_pct": 47.0}, about="Its row of the table features"
     )
-    readings = _field(
+    readings = shown(
         fields.List,
         [{"inspection": "2015", "source_row": 11, "depth_pct": 31.0}],
         fields.Dict(),
         about="Its rows of the table histories",
     )
-    calculation = _field(
+    calculation = shown(
         fields.List,
         [{"name": "Relative depth", "formula": "r = d/t", "numbers": "4.7/10", "result": "0.47"}],
         fields.Dict(),
     )
-    governing = _field(
+    governing = shown(
         fields.Dict,
         {"about": "Row 14 is assessed alone.", "steps": [], "profile": [], "stretch": None},
         about="The calculation behind its response, with the profile of its cluster",
         null=True,
     )
-    years = _field(fields.List, [0, 1], fields.Float())
-    growth = _field(fields.Dict, {"best_depth_pct": [47.0, 48.2]}, null=True)
-    entropy = _field(fields.Dict, {"entropy": [0.0, 0.61]}, null=True)
-    failure = _field(fields.Dict, {"burst_probability": [0.01, 0.02]}, null=True)
+    years = shown(fields.List, [0, 1], fields.Float())
+    growth = shown(fields.Dict, {"best_depth_pct": [47.0, 48.2]}, null=True)
+    entropy = shown(fields.Dict, {"entropy": [0.0, 0.61]}, null=True)
+    failure = shown(fields.Dict, {"burst_probability": [0.01, 0.02]}, null=True)
 
 
 class Preview(Schema):
-    tables = _field(
+    tables = shown(
         fields.List,
         [
             {
@@ -220,14 +226,14 @@ class Preview(Schema):
 
 
 class Health(Schema):
-    status = _field(fields.String, "ok")
+    status = shown(fields.String, "ok")
 
 
 class Readiness(Health):
-    database = _field(fields.String, "ok")
-    broker = _field(fields.String, "ok", about="Batches are accepted even while it is unreachable")
-    queues_without_worker = _field(fields.List, [], fields.String(), about="None takes their work")
-    queues_with_stalled_worker = _field(
+    database = shown(fields.String, "ok")
+    broker = shown(fields.String, "ok", about="Batches are accepted even while it is unreachable")
+    queues_without_worker = shown(fields.List, [], fields.String(), about="None takes their work")
+    queues_with_stalled_worker = shown(
         fields.List, [], fields.String(), about="Any of these makes the status `degraded`"
     )
-    problems = _field(fields.List, [], fields.String(), about="The causes, in words")
+    problems = shown(fields.List, [], fields.String(), about="The causes, in words")

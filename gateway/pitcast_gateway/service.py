@@ -14,10 +14,10 @@ from pitcast.service.broker import Publisher
 from pitcast.service.settings import Settings
 from pitcast.service.store import tasks
 from pitcast.service.store.database import UNAVAILABLE, Database
-from pitcast.service.store.models import Batch, Job
+from pitcast.service.store.models import Batch, Job, Line
 from pitcast.service.store.planner import Ready
 
-_Owned = TypeVar("_Owned", Batch, Job)
+_Owned = TypeVar("_Owned", Batch, Job, Line)
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def service() -> Service:
 
 
 def owned(session: Session, model: type[_Owned], wanted_id: str) -> _Owned:
-    """A batch or job of the caller's workspace. Another's looks the same as none."""
+    """A batch, job or line of the caller's workspace. Another's looks the same as none."""
     found = session.get(model, wanted_id) if re.fullmatch(r"[0-9a-f]{32}", wanted_id) else None
     if found is None or found.workspace != g.workspace:
         raise NotFound(f"There is no such {model.__name__.lower()}.")

@@ -18,13 +18,14 @@ from urllib.parse import quote, urlsplit
 
 import httpx
 
+from pitcast.client_lines import Lines, manifest_parts
 from pitcast.errors import InputError, PitcastError
 from pitcast.report.folder import Writer, save
 
 if TYPE_CHECKING:
     import polars as pl
 
-__all__ = ["Client", "Job", "JobFailedError", "ServiceError"]
+__all__ = ["Client", "Job", "JobFailedError", "Lines", "ServiceError"]
 
 _DEFAULT_URL = "http://127.0.0.1:8000"
 _RETRIED = (429, 502, 503, 504)
@@ -122,6 +123,11 @@ class Client:
     def close(self) -> None:
         self._http.close()
 
+    @property
+    def lines(self) -> Lines:
+        """The workspace's lines, with their digs and records."""
+        return Lines(self._json, self._call)
+
     def submit(
         self,
         manifest: str | PathLike[str] | Mapping[str, Any],
@@ -131,15 +137,8 @@ class Client:
     ) -> Job:
         """Upload a batch: a manifest file, or a mapping whose paths are relative to `folder`. In
         a mapping, `rows` may be a polars or pandas data frame."""
-        from pitcast.catalog import GRAPH
-        from pitcast.manifest.batch import gathered
-
-        batch = gathered(GRAPH.form, manifest, folder)
         with ExitStack() as stack:
-            parts: list[tuple[str, tuple[str, IO[bytes] | bytes]]] = [
-                ("manifest", ("manifest.json", json.dumps(batch.document).encode())),
-                *(("files", (name, stack.enter_context(batch.open(name)))) for name in batch.files),
-            ]
+            parts = manifest_parts(stack, manifest, folder)
             return _job(self._json("POST", "/batches", files=parts, headers=_once(idempotency_key)))
 
     def run_again(
@@ -226,6 +225,21 @@ class Client:
     def delete(self, batch_id: str) -> None:
         """Delete a batch with all its jobs and results."""
         self._call("DELETE", f"/batches/{_part(batch_id)}", io.BytesIO())
+
+    def delete_job(self, job: Job | str) -> None:
+        """Delete one job. Its batch stays for as long as it has another."""
+        self._call("DELETE", _path(job), io.BytesIO())
+
+    def compare(self, before: Job | str, after: Job | str) -> dict[str, Any]:
+        """What changed in the inputs, the verdict and the digs."""
+        return self._json("GET", f"{_path(before)}/compare{_path(after).removeprefix('/jobs')}")
+
+    def joint(
+        self, job: Job | str, *, row: int | None = None, at_m: float | None = None
+    ) -> dict[str, Any]:
+        """Every run's boxes in the joint of a row or a distance; otherwise in the worst joint."""
+        query = {key: value for key, value in (("row", row), ("at_m", at_m)) if value is not None}
+        return self._json("GET", f"{_path(job)}/joint", params=query)
 
     def results(self, job: Job | str, analysis: str | None = None) -> dict[str, Any]:
         """The summary of a finished job, or the result of one analysis as soon as it is done."""

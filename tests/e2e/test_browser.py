@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 
 import pytest
@@ -73,48 +74,137 @@ def drawn(page):
 
 def without_plots(page):
     """Drawing a job's page takes seconds, and the first test does that."""
-    stub = "window.Plotly = { newPlot() {}, toImage: () => 'data:,' };"
+    stub = "window.Plotly = { newPlot(plot) { plot.on = () => {}; }, toImage: () => 'data:,' };"
     page.route(
         "**/plotly.min.js", lambda route: route.fulfill(body=stub, content_type="text/javascript")
     )
 
 
-def test_from_upload_to_the_dig_list_to_a_defect(page, service):
-    page.goto(service.url)
-    for year in (2012, 2018, 2024):
-        page.set_input_files("#files", EXAMPLES / "line" / f"{year}.csv")
-        card = page.locator(".card", has_text=f"{year}.csv").last
-        card.get_by_label("Date of the run").fill(f"{year}-06-01")
-        card.get_by_label("Depth tolerance").fill("10%")
-    expect(card).to_contain_text("2,000 corrosion")
+def upload(page, year):
+    page.set_input_files("#files", EXAMPLES / "line" / f"{year}.csv")
+    card = page.locator(".card", has_text=f"{year}.csv").last
+    card.get_by_label("Date of the run").fill(f"{year}-06-01")
+    card.get_by_label("Depth tolerance").fill("10%")
+
+
+def link(page, name):
+    page.get_by_role("link", name=name, exact=True).last.click()
+
+
+def test_from_upload_to_the_ditch_and_back(page, service):
+    page.goto(f"{service.url}/new")
+    for year in (2012, 2018):
+        upload(page, year)
     for label, value in {
         "Outside diameter": "610 mm",
         "Steel grade": "X60",
-        "MAOP": "8 MPa",
+        "MAOP": "9 MPa",
         "Design factor": "0.72",
         "Commissioned": "1980-01-01",
     }.items():
         page.get_by_label(label, exact=True).fill(value)
+    page.locator("[name='pipeline.name']").fill("North <i>line")
     page.get_by_role("button", name="Analyse").click()
-    expect(page.locator(".verdict")).to_contain_text("not fit for 8.00 MPa")
-    assert drawn(page) == 12
+    expect(page.locator(".verdict")).to_contain_text("not fit for 9.00 MPa")
+    link(page, "← North <i>line")
+    home, dig = page.url, page.locator("tr", has=page.get_by_role("link", name="Dig 1", exact=True))
+    expect(dig).to_contain_text("overdue")
+    count = page.locator(".tag.overdue, .tag.open").count()
 
+    link(page, "Dig 1")
+    link(page, "Its sheet")
+    assert page.pdf().count(b"/Type /Page\n") == 1
+    page.go_back()
+    page.get_by_label("Day of the dig").fill("2018-07-02")
+    page.get_by_label("One action for all").select_option("cut_out")
+    page.get_by_role("button", name="Save the findings").click()
+    expect(dig).to_contain_text("done")
+    assert page.locator(".tag.overdue, .tag.open").count() == count - 1
+
+    link(page, "Dig 2")
+    link(page, "Its joint")
+    expect(page.locator("#joint .point").first).to_be_visible()
+    match = page.locator("#matches tbody tr").first
+    earlier_row, later_row = map(int, re.findall(r"row (\d+)", match.inner_text()))
+    match.get_by_role("button", name="Break").click()
+    expect(page.locator("#changed")).to_be_visible()
+
+    page.goto(home)
+    link(page, "Add an inspection")
+    upload(page, 2024)
+    page.get_by_role("button", name="Analyse").click()
+    expect(page.locator(".verdict")).to_contain_text("2024-06-01")
+    job, pair = (
+        page.url.rpartition("/")[2],
+        ["later_inspection=2018-06-01", f"later_row={later_row}"],
+    )
+    assert earlier_row not in [
+        m["earlier_row"] for m in service.client.rows(job, "matches", filters=pair)
+    ]
+
+    link(page, "Features")
     expect(page.locator("#shown")).to_contain_text("of 2,000")
     page.get_by_label("Depth from").fill("70")
     # The answer replaces the headings, and a click at that moment would be lost.
     expect(page.locator("#shown")).not_to_contain_text("of 2,000")
     page.locator("#features").get_by_role("button", name="Depth, %").click()
     expect(page.locator("#features tbody tr").first.locator("td").nth(4)).to_have_text("86")
-    page.locator("#digs tbody a").first.click()
-    expect(page.locator(".verdict")).to_contain_text("Immediate, in dig 1")
+    shown = page.locator("#shown").inner_text()
+    page.locator("#features tbody a").first.click()
     expect(page.locator("#calculation")).to_contain_text("ERF = MAOP/Ps")
+    page.go_back()
+    expect(page.locator("#shown")).to_have_text(shown)
+    expect(page.get_by_label("Depth from")).to_have_value("70")
     assert drawn(page) == 3
+    point = page.locator(".plot").first.locator(".scatterlayer .point").last
+    point.scroll_into_view_if_needed()
+    point.click(force=True)
+    expect(page.locator("#defects .chosen")).to_have_count(1)
+
+    page.goto(f"{home}/assessments")
+    page.get_by_role("button", name="Compare the two").click()
+    expect(page.locator("#inputs")).to_contain_text("2024.csv")
+    expect(page.locator("#inputs")).to_contain_text("not the same")
+    expect(page.locator("#digs .tag.new").first).to_be_visible()
+
+
+def test_a_dropped_manifest_becomes_a_line_whose_values_can_be_changed_on_a_phone(
+    page, service, tmp_path
+):
+    (tmp_path / "run.csv").write_text(csv_text(changed("depth")))
+    (tmp_path / "Spur.toml").write_text(
+        "[pipeline]\noutside_diameter = '610 mm'\ngrade = 'X60'\nmaop = '7 MPa'\n"
+        "[[inspections]]\nfile = 'data/run.csv'\ndate = 2020-01-01\n"
+    )
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto(f"{service.url}/new")
+    page.set_input_files("#files", tmp_path / "Spur.toml")
+    page.get_by_role("button", name="Analyse").click()
+    expect(page.locator(".card")).to_contain_text("It names data/run.csv")
+    page.set_input_files("#files", tmp_path / "run.csv")
+    page.get_by_role("button", name="Analyse").click()
+    expect(page.locator(".findings")).to_contain_text("made no plan")
+    link(page, "Values")
+    page.locator("[name='pipeline.design_factor']").fill("0.72")
+    page.get_by_role("button", name="Add a section").click()
+    for key, value in {"start": "10 m", "end": "5 m", "maop": "5 MPa"}.items():
+        page.locator(f"[name='sections.0.{key}']").fill(value)
+    page.get_by_role("button", name="Save and assess").click()
+    expect(page.locator(".field:has([name='sections.0.end'])")).to_contain_text("after the start")
+    assert "422" in page.trouble.pop()
+    page.locator("[name='sections.0.end']").fill("20 m")
+    page.get_by_role("button", name="Save and assess").click()
+    expect(page.locator(".verdict")).to_contain_text("5.00 MPa to 7.00 MPa")
+    link(page, "Lines")
+    expect(page.get_by_role("link", name="Spur")).to_be_visible()
+    assert page.locator("html").evaluate("root => root.scrollWidth") <= 390
 
 
 def test_a_table_of_sections_and_the_lines_facts_reach_the_job(page, service, tmp_path):
     (tmp_path / "run.csv").write_text(csv_text(changed("depth")))
     (tmp_path / "parts.csv").write_text("Name,From [m],To [m],MAOP [bar]\nTown,10,20,50\n")
-    page.goto(service.url)
+    page.goto(f"{service.url}/new")
+    page.get_by_label("Keep it as a line").uncheck()
     page.set_input_files("#files", [tmp_path / "run.csv", tmp_path / "parts.csv"])
     expect(page.locator(".card", has_text="parts.csv").last).to_contain_text("MAOP [bar] maop")
     page.get_by_label("Date of the run").fill("2020-01-01")
@@ -141,7 +231,7 @@ def test_what_a_file_states_fills_empty_fields_until_it_is_removed(page, service
     )
     (tmp_path / "run.csv").write_text(titles + csv_text(changed("depth")))
     (tmp_path / "old.csv").write_text("MAOP: 80 bar\n" + csv_text(changed("depth")))
-    page.goto(service.url)
+    page.goto(f"{service.url}/new")
     diameter, grade, maop = (
         page.get_by_label(label, exact=True)
         for label in ("Outside diameter", "Steel grade", "MAOP")
@@ -167,7 +257,8 @@ def test_years_in_one_table_and_a_list_of_joints_become_two_inspections(page, se
     rows += [[day, at, "ML", 20, 40] for day in ("2018-05-02", "2024-06-03") for at in (5, 15)]
     (tmp_path / "all.csv").write_text(csv_text(rows))
     (tmp_path / "joints.csv").write_text("Joint,Distance [m],WT [mm]\n1,0,8\n2,12,7\n3,24,8\n")
-    page.goto(service.url)
+    page.goto(f"{service.url}/new")
+    page.get_by_label("Keep it as a line").uncheck()
     page.set_input_files("#files", [tmp_path / "all.csv", tmp_path / "joints.csv"])
     expect(page.get_by_label("Date of the run")).to_have_count(2)
     expect(page.get_by_label("Date of the run").last).to_have_value("2024-06-03")
@@ -181,7 +272,8 @@ def test_years_in_one_table_and_a_list_of_joints_become_two_inspections(page, se
 
 def test_a_file_is_corrected_and_an_error_appears_beside_its_field(page, service, tmp_path):
     (tmp_path / "run.csv").write_text(csv_text(changed("depth", "Diepte")))
-    page.goto(service.url)
+    page.goto(f"{service.url}/new")
+    page.get_by_label("Keep it as a line").uncheck()
     page.set_input_files("#files", tmp_path / "run.csv")
     expect(page.locator(".card .problem")).to_contain_text("no column for depth")
     page.get_by_label("Column of depth", exact=True).select_option("Diepte")
@@ -215,7 +307,7 @@ def test_signing_in_the_example_running_again_and_the_list_of_jobs(page, tmp_pat
         page.get_by_role("button", name="Run", exact=True).click()
         expect(page.locator(".verdict")).to_contain_text("3.00 MPa")
         page.get_by_role("link", name="Jobs").click()
-        expect(page.locator(".card .succeeded")).to_have_count(2)
+        expect(page.locator(".card .not_fit")).to_have_count(2)
         page.get_by_role("link", name="API").click()
         expect(page.get_by_text("Submit a batch", exact=True)).to_be_visible()
 
@@ -251,13 +343,17 @@ def test_the_pages_work_under_a_proxys_prefix(page, tmp_path):
         page.locator("[name=key]").fill(key)
         page.keyboard.press("Enter")
         page.get_by_role("button", name="Run the example").click()
+        link(page, "Features")
         expect(page.locator("#features a[href*=defects]").first).to_be_visible()
         note_links()
         page.locator("#features a[href*=defects]").first.click()
         page.wait_for_url("**/defects/*")
         note_links()
+        for name in ("Its joint", "Lines", "Digs", "Dig 1", "Values"):
+            link(page, name)
+            note_links()
         page.get_by_role("link", name="Jobs").click()
-        expect(page.locator(".card")).to_contain_text("succeeded")
+        expect(page.locator(".card")).to_contain_text("not fit")
         note_links()
         page.get_by_role("link", name="API").click()
         expect(page.locator("#api")).to_contain_text("Poll a job")

@@ -94,6 +94,13 @@ def test_the_apis_examples(shell, service, tmp_path):
     assert (tmp_path / "at-7-mpa" / "digs.csv").is_file()
 
 
+def test_the_example_of_a_line(shell, service, tmp_path):
+    [(_, code)] = blocks("docs/lines.md")
+    printed = shell(code.replace("http://127.0.0.1:8000", service.url), sys.executable)
+    assert "same" in printed
+    assert (tmp_path / "sheets" / "dig-sheets.html").is_file()
+
+
 @pytest.mark.parametrize(
     "page", sorted((ROOT / "docs" / "methods").glob("*.md")), ids=lambda p: p.stem
 )

@@ -6,9 +6,10 @@ import sqlite3
 import pytest
 
 from pitcast import Client
+from pitcast.client import ServiceError
 from pitcast.service.settings import Settings
 from pitcast_gateway.app import create_app
-from tests.support.routes import CRS, northwards
+from tests.support.lines import batch, loss
 from tests.support.tallies import inline_batch
 from tests.support.warm import WarmService, pitcast
 
@@ -21,7 +22,7 @@ OPEN = {
     "/sign-out",
     "/plotly.min.js",
     "/static/<path:filename>",
-    "/static/<any('report.css', 'plots.js'):name>",
+    "/static/<any('report.css', 'plots.js', 'tables.js'):name>",
     "/docs/<path:name>",
 }
 
@@ -41,21 +42,33 @@ def locked(tmp_path_factory):
         service.north, service.south = (new_key(folder, name)[0] for name in ("north", "south"))
         service.serve("--workers", 1)
         with Client(service.url, api_key=service.north) as client:
-            batch = inline_batch(pipeline={"name": "Secret line", "crs": CRS})
-            # With coordinates, it has every file that a route gives.
-            batch["inspections"][0]["rows"] = northwards(batch["inspections"][0]["rows"])
-            service.job = client.wait(client.submit(batch, idempotency_key="k"))
+            service.first = client.wait(
+                client.submit(inline_batch(pipeline={"name": "Secret line"}), idempotency_key="k")
+            )
+            # The other routes need a plan, a dig and a record.
+            rows = [
+                loss(85, latitude=52.0, longitude=5.0),
+                loss(20, at_m=17, latitude=52.0001, longitude=5.0),
+            ]
+            line = client.lines.create(batch(rows, {"analyses": None}, name="Secret line"))
+            client.wait(line["newest_job_id"])
+            line = client.lines.record(line, [{"date": "2024-02-01", "row": 3, "depth_pct": 20}])
+            service.line, service.job = line, client.wait(line["newest_job_id"])
         yield service
 
 
-def routes(job):
-    """Every route and page that the app has, filled in for one job."""
+def routes(job, line):
+    """Every route and page that the app has, filled in for one job and line."""
     values = {
         "job_id": job.id,
         "batch_id": job.batch_id,
         "name": "features",
         "analysis": "burst",
         "source_row": "3",
+        "other_id": job.id,
+        "line_id": line["id"],
+        "number": "1",
+        "section": "digs",
     }
     for rule in create_app(
         Settings(database_url="sqlite://", broker_url="memory://")
@@ -70,7 +83,7 @@ def routes(job):
 
 
 def test_every_route_needs_a_key_and_hides_other_workspaces(locked):
-    found = list(routes(locked.job))
+    found = list(routes(locked.job, locked.line))
     assert len(found) > 20
     for method, path, names_a_job in found:
         assert locked.http.request(method, path).status_code == 401, path
@@ -80,6 +93,7 @@ def test_every_route_needs_a_key_and_hides_other_workspaces(locked):
             assert other.status_code == (404 if names_a_job else 200), path
             assert "Secret line" not in other.text
             assert locked.job.id not in other.text
+            assert locked.line["id"] not in other.text
         if method == "GET":
             assert locked.http.get(path, headers=bearer(locked.north)).status_code == 200, path
 
@@ -88,13 +102,23 @@ def test_idempotency_keys_are_each_workspaces_own(locked):
     with Client(locked.url, api_key=new_key(locked.folder, "east")[0]) as client:
         assert (
             client.submit(inline_batch(pipeline={"name": "Secret line"}), idempotency_key="k").id
-            != locked.job.id
+            != locked.first.id
         )
+
+
+def test_a_lines_history_names_the_key_and_no_job_is_compared_with_another_workspaces(locked):
+    with Client(locked.url, api_key=locked.north) as client:
+        [who] = {each["who"] for each in client.lines.history(locked.line)}
+    assert who[-13:-1] in pitcast("keys", "list", "--data", locked.folder / "data").stdout
+    with Client(locked.url, api_key=new_key(locked.folder, "west")[0]) as client:
+        own = client.lines.create(inline_batch(pipeline={"name": "Secret line"}))
+        with pytest.raises(ServiceError, match="no such job"):
+            client.compare(own["newest_job_id"], locked.job)
 
 
 def test_keys_are_stored_hashed_and_revoked_at_once(locked):
     key, key_id = new_key(locked.folder, "north")
-    assert locked.http.get("/api/v1/jobs", headers=bearer(key)).json()["total"] == 1
+    assert locked.http.get("/api/v1/jobs", headers=bearer(key)).json()["total"] == 3
     stored = "".join(sqlite3.connect(locked.folder / "data" / "pitcast.db").iterdump())
     assert (
         key

@@ -16,7 +16,7 @@ from pitcast.service.store.models import Batch, Job
 from pitcast.service.store.planner import Ready
 from pitcast_gateway import schemas
 from pitcast_gateway.api import paging, uploads
-from pitcast_gateway.api.jobs import job_response
+from pitcast_gateway.api.jobs import job_response, keep_standing
 from pitcast_gateway.openapi import Routes
 from pitcast_gateway.service import owned, service
 
@@ -72,6 +72,13 @@ _MULTIPART = {
         },
     },
 }
+MANIFEST_BODY: dict[str, Any] = {
+    "required": True,
+    "content": {
+        "application/json": {"schema": "Manifest", "example": _EXAMPLE},
+        "multipart/form-data": {"schema": _MULTIPART},
+    },
+}
 _CHANGES = {
     "type": "object",
     "additionalProperties": False,
@@ -83,13 +90,7 @@ _CHANGES = {
 @blueprint.response(202, schemas.Job, headers=_LOCATION)
 @blueprint.doc(
     parameters=[_ONCE],
-    requestBody={
-        "required": True,
-        "content": {
-            "application/json": {"schema": "Manifest", "example": _EXAMPLE},
-            "multipart/form-data": {"schema": _MULTIPART},
-        },
-    },
+    requestBody=MANIFEST_BODY,
 )
 @blueprint.problems(400, 413, 415, 422, 429, 507)
 def submit() -> tuple[dict[str, Any], int, dict[str, str]]:
@@ -176,11 +177,12 @@ def get_batch(batch_id: str) -> dict[str, Any]:
 
 @blueprint.delete("/batches/<batch_id>")
 @blueprint.response(204)
-@blueprint.problems(404)
+@blueprint.problems(404, 409)
 def delete_batch(batch_id: str) -> None:
     """Delete a batch with all its jobs and results"""
     with service().database.reading() as session:
         owned(session, Batch, batch_id)
+    keep_standing(batch_id)
     batches.remove(service().database, batch_id)
 
 

@@ -9,13 +9,13 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 from werkzeug.exceptions import Conflict
 
-from pitcast.service.store import jobs, planner, workers
+from pitcast.service.store import batches, jobs, planner, standing, workers
 from pitcast.service.store.database import now
-from pitcast.service.store.models import UNFINISHED, Job, Task
+from pitcast.service.store.models import UNFINISHED, AnalysisRun, Assessment, Job, Line, Task
 from pitcast_gateway import schemas
 from pitcast_gateway.api import paging
 from pitcast_gateway.openapi import Routes
-from pitcast_gateway.service import owned, service
+from pitcast_gateway.service import owned, owned_job, service
 
 blueprint = Routes("jobs", __name__, description="A job is one run of a batch")
 
@@ -36,7 +36,7 @@ def list_jobs(query: Mapping[str, Any]) -> dict[str, Any]:
             wanted.where(Job.status == query["status"]) if "status" in query else wanted,
             query,
         )
-        return paging.page([_described(session, job) for job in found], total, query)
+        return paging.page([described_job(session, job) for job in found], total, query)
 
 
 @blueprint.get("/jobs/<job_id>")
@@ -73,24 +73,52 @@ def cancel_job(job_id: str) -> tuple[dict[str, Any], dict[str, str]]:
     return job_response(job_id)
 
 
+@blueprint.delete("/jobs/<job_id>")
+@blueprint.response(204)
+@blueprint.problems(404, 409)
+def delete_job(job_id: str) -> None:
+    """Delete one job with its results
+
+    Its batch stays for as long as it has another job.
+    """
+    job = owned_job(job_id)
+    keep_standing(job.batch_id, job.id)
+    batches.remove_job(service().database, job)
+
+
+def keep_standing(batch_id: str, job_id: str | None = None) -> None:
+    """Refuse to delete the assessment that a line's verdict and digs come from."""
+    with service().database.reading() as session:
+        if own := session.get(Assessment, batch_id):
+            shown = standing.newest(session, Line.id == own.line_id, answered=True).get(own.line_id)
+            if shown and shown.id == own.job_id and job_id in (None, shown.id):
+                raise Conflict(
+                    "This is the assessment that its line shows. Assess the line again first, or "
+                    "delete the line."
+                )
+
+
 def job_response(job_id: str) -> tuple[dict[str, Any], dict[str, str]]:
     with service().database.reading() as session:
         job = owned(session, Job, job_id)
-        return _described(session, job), {"Retry-After": "1"} if job.status in UNFINISHED else {}
+        return described_job(session, job), {"Retry-After": "1"} if job.status in UNFINISHED else {}
 
 
-def _described(session: Session, job: Job) -> dict[str, Any]:
+def described_job(session: Session, job: Job) -> dict[str, Any]:
     runs = jobs.analysis_runs(session, job.id)
     failures = (
         {"analysis": run.name, "cause": run.cause, "detail": run.reason}
         for run in runs
         if run.status == "failed"
     )
+    of_line = session.get(Assessment, job.batch_id)
+    answer = select(AnalysisRun.result).filter_by(job_id=job.id, name="report")
+    first = select(Job.id).where(Job.batch_id == job.batch_id).order_by(Job.created_at).limit(1)
     own = url_for("jobs.get_job", job_id=job.id)
     links = {
         "self": own,
         "batch": url_for("batches.get_batch", batch_id=job.batch_id),
-        "page": url_for("pages.job", job_id=job.id),
+        "page": url_for("job_pages.job", job_id=job.id),
     }
     links |= (
         {"cancel": f"{own}/cancel"} if job.status in UNFINISHED else {"results": f"{own}/results"}
@@ -99,6 +127,9 @@ def _described(session: Session, job: Job) -> dict[str, Any]:
         links |= {"report": f"{own}/report.html", "workbook": f"{own}/results.xlsx"}
     return {
         **{name: getattr(job, name) for name in ("id", "batch_id", "name", "status", "version")},
+        "verdict": (session.scalar(answer) or {}).get("verdict"),
+        "line_id": of_line.line_id if of_line else None,
+        "is_what_if": job.id != (of_line.job_id if of_line else session.scalar(first)),
         "progress": round(job.progress, 3),
         "created_at": datetime.fromtimestamp(job.created_at, UTC),
         "finished_at": job.finished_at and datetime.fromtimestamp(job.finished_at, UTC),

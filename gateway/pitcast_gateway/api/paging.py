@@ -29,3 +29,7 @@ def window(
 ) -> tuple[Sequence[_Row], int]:
     total = session.scalar(select(func.count()).select_from(rows.order_by(None).subquery())) or 0
     return session.scalars(rows.offset(query["offset"]).limit(query["limit"])).all(), total
+
+
+def of_all(items: Sequence[Any], query: Mapping[str, Any]) -> dict[str, Any]:
+    return page(items[query["offset"] :][: query["limit"]], len(items), query)

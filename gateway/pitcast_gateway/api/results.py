@@ -35,7 +35,7 @@ from pitcast_gateway.service import owned, service
 
 blueprint = Routes("results", __name__, description="What a job found")
 
-_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _PARQUET = "application/vnd.apache.parquet"
 _GEOJSON = "application/geo+json"
 _KML = "application/vnd.google-earth.kml+xml"
@@ -64,7 +64,7 @@ class DigQuery(Schema):
     )
 
 
-def _gives(media_type: str, description: str, example: object) -> dict[str, Any]:
+def gives(media_type: str, description: str, example: object) -> dict[str, Any]:
     return {"200": {"description": description, "content": {media_type: {"example": example}}}}
 
 
@@ -86,7 +86,7 @@ def summary(job_id: str) -> dict[str, Any]:
 @blueprint.get("/jobs/<job_id>/results/<analysis>")
 @blueprint.doc(
     parameters=[_ANALYSIS],
-    responses=_gives(
+    responses=gives(
         "application/json", "The result", {"method": "modified_b31g", "erf_above_1": 3}
     ),
 )
@@ -103,7 +103,7 @@ def analysis_result(job_id: str, analysis: str) -> dict[str, Any]:
 @blueprint.problems(404, 409, 422)
 def table_page(query: Mapping[str, Any], job_id: str, name: str) -> dict[str, Any]:
     """A page of a table, sorted and filtered"""
-    found = _table(job_id, name).page(
+    found = stored_table(job_id, name).page(
         offset=query["offset"],
         limit=query["limit"],
         sort=query.get("sort"),
@@ -117,7 +117,7 @@ def table_page(query: Mapping[str, Any], job_id: str, name: str) -> dict[str, An
 @blueprint.get("/jobs/<job_id>/tables/<name>.csv")
 @blueprint.query(schemas.CsvQuery)
 @blueprint.doc(
-    parameters=[_TABLE], responses=_gives("text/csv", "UTF-8 CSV", "source_row,erf\n14,1.07\n")
+    parameters=[_TABLE], responses=gives("text/csv", "UTF-8 CSV", "source_row,erf\n14,1.07\n")
 )
 @blueprint.problems(404, 409, 422)
 def table_csv(query: Mapping[str, Any], job_id: str, name: str) -> Response:
@@ -125,17 +125,17 @@ def table_csv(query: Mapping[str, Any], job_id: str, name: str) -> Response:
 
     Text that a spreadsheet would take for a formula gets a leading apostrophe.
     """
-    blocks = csv_blocks(_table(job_id, name).parts(), for_excel=query["excel"])
-    return _download(blocks, f"{name}.csv", "text/csv")
+    blocks = csv_blocks(stored_table(job_id, name).parts(), for_excel=query["excel"])
+    return download(blocks, f"{name}.csv", "text/csv")
 
 
 @blueprint.get("/jobs/<job_id>/tables/<name>.parquet")
 @blueprint.query(schemas.NoQuery)
-@blueprint.doc(parameters=[_TABLE], responses=_gives(_PARQUET, "A Parquet file", "PAR1…"))
+@blueprint.doc(parameters=[_TABLE], responses=gives(_PARQUET, "A Parquet file", "PAR1…"))
 @blueprint.problems(404, 409, 422)
 def table_parquet(_: object, job_id: str, name: str) -> Response:
     """A whole table as Parquet"""
-    return _download(_table(job_id, name).parquet_blocks(), f"{name}.parquet", _PARQUET)
+    return download(stored_table(job_id, name).parquet_blocks(), f"{name}.parquet", _PARQUET)
 
 
 @blueprint.get("/jobs/<job_id>/defects/<int(max=100000000):source_row>")
@@ -150,7 +150,7 @@ def defect(job_id: str, source_row: int) -> dict[str, Any]:
 
 
 @blueprint.get("/jobs/<job_id>/report.html")
-@blueprint.doc(responses=_gives("text/html", "One file that works offline", "<!doctype html>…"))
+@blueprint.doc(responses=gives("text/html", "One file that works offline", "<!doctype html>…"))
 @blueprint.problems(404, 409)
 def report(job_id: str) -> Response:
     """The report"""
@@ -160,17 +160,17 @@ def report(job_id: str) -> Response:
 
 
 @blueprint.get("/jobs/<job_id>/results.xlsx")
-@blueprint.doc(responses=_gives(_XLSX, "An Excel workbook", "PK…"))
+@blueprint.doc(responses=gives(XLSX, "An Excel workbook", "PK…"))
 @blueprint.problems(404, 409)
 def workbook(job_id: str) -> Response:
     """The workbook"""
     result_of(job_id, "report")
-    return _download(chunks.document_blocks(service().database, job_id, WORKBOOK), WORKBOOK, _XLSX)
+    return download(chunks.document_blocks(service().database, job_id, WORKBOOK), WORKBOOK, XLSX)
 
 
 @blueprint.get("/jobs/<job_id>/dig-sheets.html")
 @blueprint.query(DigQuery)
-@blueprint.doc(responses=_gives("text/html", "One file that works offline", "<!doctype html>…"))
+@blueprint.doc(responses=gives("text/html", "One file that works offline", "<!doctype html>…"))
 @blueprint.problems(404, 409, 422)
 def sheets(query: Mapping[str, Any], job_id: str) -> Response:
     """The dig sheets, a printed page for each dig of the plan"""
@@ -182,7 +182,7 @@ def sheets(query: Mapping[str, Any], job_id: str) -> Response:
 
 @blueprint.get("/jobs/<job_id>/dig-records.xlsx")
 @blueprint.query(DigQuery)
-@blueprint.doc(responses=_gives(_XLSX, "An Excel workbook", "PK…"))
+@blueprint.doc(responses=gives(XLSX, "An Excel workbook", "PK…"))
 @blueprint.problems(404, 409, 422)
 def records(query: Mapping[str, Any], job_id: str) -> Response:
     """The form for what the digs find
@@ -191,23 +191,23 @@ def records(query: Mapping[str, Any], job_id: str) -> Response:
     """
     data = dig_data(job_id)
     book = dig_records.workbook(data, only=_asked_digs(query, data))
-    return _download(iter([book]), DIG_RECORDS, _XLSX)
+    return download(iter([book]), DIG_RECORDS, XLSX)
 
 
 @blueprint.get("/jobs/<job_id>/line.geojson")
-@blueprint.doc(responses=_gives(_GEOJSON, "GeoJSON", {"type": "FeatureCollection", "features": []}))
+@blueprint.doc(responses=gives(_GEOJSON, "GeoJSON", {"type": "FeatureCollection", "features": []}))
 @blueprint.problems(404, 409)
 def geojson(job_id: str) -> Response:
     """The route with its digs, markers and valves as GeoJSON"""
-    return _download(_document(job_id, GEOJSON, "coordinates"), GEOJSON, _GEOJSON)
+    return download(_document(job_id, GEOJSON, "coordinates"), GEOJSON, _GEOJSON)
 
 
 @blueprint.get("/jobs/<job_id>/line.kml")
-@blueprint.doc(responses=_gives(_KML, "KML", "<?xml…"))
+@blueprint.doc(responses=gives(_KML, "KML", "<?xml…"))
 @blueprint.problems(404, 409)
 def kml(job_id: str) -> Response:
     """The route with its digs, markers and valves as KML"""
-    return _download(_document(job_id, KML, "coordinates"), KML, _KML)
+    return download(_document(job_id, KML, "coordinates"), KML, _KML)
 
 
 def dig_data(job_id: str) -> dict[str, Any]:
@@ -262,7 +262,7 @@ def report_body(job_id: str) -> str:
 
 def described_defect(job_id: str, source_row: int) -> dict[str, Any]:
     def rows(name: str, column: str, value: int = source_row) -> list[dict[str, Any]]:
-        found = _table(job_id, name).page(
+        found = stored_table(job_id, name).page(
             offset=0, limit=10_000, sort=None, filters=[f"{column}={value}"]
         )
         items: list[dict[str, Any]] = json.loads(found.rows.write_json())
@@ -295,7 +295,7 @@ def described_defect(job_id: str, source_row: int) -> dict[str, Any]:
     }
 
 
-def _table(job_id: str, name: str) -> StoredTable:
+def stored_table(job_id: str, name: str) -> StoredTable:
     owner = GRAPH.owner(name).name if name in GRAPH.tables else None
     with service().database.reading() as session:
         owned(session, Job, job_id)
@@ -314,7 +314,7 @@ def _table(job_id: str, name: str) -> StoredTable:
     return table
 
 
-def _download(blocks: Iterator[bytes], name: str, media_type: str) -> Response:
+def download(blocks: Iterator[bytes], name: str, media_type: str) -> Response:
     return Response(
         blocks,
         mimetype=media_type,

@@ -2,15 +2,17 @@
 
 import io
 import re
+from collections.abc import Collection, Mapping
 from typing import IO, Any
 
 from flask import request
+from marshmallow import Schema, ValidationError
 from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, UnsupportedMediaType
 
 from pitcast.catalog import GRAPH
 from pitcast.errors import InputError
 from pitcast.manifest.batch import inline_files
-from pitcast.manifest.form import ManifestError
+from pitcast.manifest.form import ManifestError, flattened
 from pitcast.manifest.parsing import parse_json, parse_text
 from pitcast.service.store.database import storable
 from pitcast.text import listed
@@ -30,7 +32,21 @@ def json_body() -> dict[str, Any]:
     return _parsed(parse_json, data or b"{}", "The request")
 
 
+def body_as(schema: type[Schema]) -> dict[str, Any]:
+    try:
+        loaded: dict[str, Any] = schema().load(json_body())
+    except ValidationError as error:
+        raise ManifestError(dict(flattened(error.messages, ()))) from None
+    return loaded
+
+
 def batch_from_request() -> tuple[dict[str, Any], dict[str, IO[bytes]]]:
+    document, parts = received()
+    GRAPH.form.load(document)
+    return document, claimed(document, parts)
+
+
+def received() -> tuple[dict[str, Any], dict[str, IO[bytes]]]:
     parts: dict[str, IO[bytes]] = {}
     if request.mimetype == "multipart/form-data":
         document = _manifest_part()
@@ -45,7 +61,14 @@ def batch_from_request() -> tuple[dict[str, Any], dict[str, IO[bytes]]]:
         raise UnsupportedMediaType(
             "Send a batch as multipart/form-data, or as application/json with inline rows."
         )
-    GRAPH.form.load(document)
+    return document, parts
+
+
+def claimed(
+    document: dict[str, Any], parts: Mapping[str, IO[bytes]], held: Collection[str] = ()
+) -> dict[str, IO[bytes]]:
+    """The data that came for a checked manifest, which then names each piece. It may also name the
+    files that its line has `held`."""
     sent = [each for each in GRAPH.form.sources(document) if each[1].get(each[2]) is not None]
     inline = inline_files(GRAPH.form, document)
     files: dict[str, IO[bytes]] = {name: io.BytesIO(data) for name, data in inline.items()}
@@ -61,6 +84,8 @@ def batch_from_request() -> tuple[dict[str, Any], dict[str, IO[bytes]]]:
                     ]
                 }
             )
+        if name not in parts and name in held:
+            continue
         if name not in parts:
             came = listed([repr(each[:80]) for each in parts]) or "none"
             raise ManifestError(
@@ -75,7 +100,7 @@ def batch_from_request() -> tuple[dict[str, Any], dict[str, IO[bytes]]]:
         raise ManifestError(
             {"files": [f"the manifest does not name {listed(unused)}, which would go unread."]}
         )
-    return document, files
+    return files
 
 
 def idempotency_key() -> str | None:

@@ -1,3 +1,5 @@
+import { forPage } from "./wording.js";
+
 // The path under which a proxy shows the service; empty without one.
 export const ROOT = new URL("..", import.meta.url).pathname.slice(0, -1);
 
@@ -16,6 +18,7 @@ export async function api(path, options = {}) {
     throw { detail: "Pitcast cannot be reached. Is it still running?" };
   }
   if (response.status === 401) location.assign(`${ROOT}/sign-in?next=${location.pathname.slice(ROOT.length)}`);
+  if (response.status === 204) return null;
   const body = await response.json().catch(() => ({ detail: `The server answered ${response.status} ${response.statusText}.` }));
   if (!response.ok) throw body;
   return body;
@@ -23,7 +26,7 @@ export async function api(path, options = {}) {
 
 export function say(container, message) {
   const box = container.querySelector(":scope > .problem");
-  box.textContent = message ?? "";
+  box.textContent = forPage(message ?? "");
   box.hidden = !message;
 }
 
@@ -33,9 +36,10 @@ export function showErrors(form, problem) {
   form.querySelectorAll("[aria-invalid]").forEach((control) => control.removeAttribute("aria-invalid"));
   const rest = problem && !problem.errors ? [problem.detail] : [];
   for (const [path, messages] of Object.entries(problem?.errors ?? {})) {
-    const control = form.elements.namedItem(path);
+    const control = [...form.elements].find((each) => (each.dataset.path ?? each.name) === path && each.closest(".field"));
+    control?.closest("details.more")?.setAttribute("open", "");
     control?.setAttribute("aria-invalid", "true");
-    if (control) control.closest(".field").append(el("span", { className: "error", role: "alert" }, messages.join(" ")));
+    if (control) control.closest(".field").append(el("span", { className: "error", role: "alert" }, forPage(messages.join(" "))));
     else rest.push(`${path}: ${messages.join(" ")}`);
   }
   say(form, rest.join("\n"));
@@ -59,11 +63,13 @@ export function clock(degrees) {
   return `${Math.floor(minutes / 60) || 12}:${String(minutes % 60).padStart(2, "0")}`;
 }
 
+const tag = (kind) => el("span", { className: `tag ${kind}` }, kind.replace("_", " "));
+
 export const unfinished = (job) => ["queued", "running"].includes(job.status);
 
 export function jobCard(job, changed, about = {}) {
   const act = (label, path, method, question) =>
-    el("button", { onclick: () => (!question || confirm(question)) && api(path, { method }).then(changed, changed) }, label);
+    el("button", { onclick: () => (!question || confirm(question)) && api(path, { method }).then(changed, (problem) => alert(problem.detail)) }, label);
   const steps = Object.entries(job.analyses)
     .filter(([, analysis]) => analysis.status !== "skipped")
     .map(([name, analysis]) =>
@@ -75,14 +81,14 @@ export function jobCard(job, changed, about = {}) {
     el(
       "div",
       { className: "heading" },
-      el("h3", {}, el("a", { href: job.links.page }, job.name ?? "Unnamed batch"), " ", el("span", { className: `tag ${job.status}` }, job.status)),
+      el("h3", {}, el("a", { href: job.links.page }, job.name ?? "Unnamed batch"), " ", job.verdict && tag(job.verdict), " ", (!job.verdict || job.status !== "succeeded") && tag(job.status), " ", job.is_what_if && tag("what_if")),
       el("span", { className: "how" }, new Date(job.created_at).toLocaleString(), " "),
       unfinished(job)
         ? act("Cancel", `/jobs/${job.id}/cancel`, "POST")
-        : act("Delete", `/batches/${job.batch_id}`, "DELETE", "Delete this batch, with all its jobs and results?"),
+        : act("Delete", `/jobs/${job.id}`, "DELETE", "Delete this job and its results?"),
     ),
     unfinished(job) && el("ul", { className: "steps" }, steps),
-    unfinished(job) && el("ul", { className: "assumptions" }, job.warnings.map((warning) => el("li", {}, warning))),
-    job.error && el("p", { className: "error" }, job.error.detail),
+    unfinished(job) && el("ul", { className: "assumptions" }, job.warnings.map((warning) => el("li", {}, forPage(warning)))),
+    job.error && el("p", { className: "error" }, forPage(job.error.detail)),
   );
 }

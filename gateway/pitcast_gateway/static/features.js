@@ -7,6 +7,7 @@ export function featureTable(section, job) {
   const number = (value, decimals) => value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
   const formats = {
     source_row: (row) => el("a", { href: `${ROOT}/jobs/${job.id}/defects/${row}` }, row),
+    joint: (name, item) => el("a", { href: `${ROOT}/jobs/${job.id}/joint?row=${item.source_row}` }, name),
     clock_deg: clock,
     erf: (value) => number(value, 2),
     response: (value) => el("span", { className: `tag ${value}` }, value),
@@ -16,8 +17,11 @@ export function featureTable(section, job) {
       ? [name, `${title}, ${unit.symbol}`, (value) => number(value * unit.per_stored, unit.decimals), about]
       : [name, title, formats[name] ?? String, about],
   );
-  let sort = "-erf";
-  let offset = 0;
+  // The address holds what is shown, so that Back and a link give the same rows and filters.
+  const start = new URLSearchParams(location.search);
+  for (const control of form.elements) control.value = start.get(control.name) ?? "";
+  let sort = start.get("sort") ?? "-erf";
+  let offset = Number(start.get("offset")) || 0;
   let asked = 0;
 
   function heading([name, title, , about]) {
@@ -32,11 +36,13 @@ export function featureTable(section, job) {
     for (const [name, value] of new FormData(form)) {
       if (value.trim()) query.append("filter", `${name}${["depth_pct", "erf"].includes(name) ? ">=" : "="}${value}`);
     }
+    const filled = [...new FormData(form)].filter(([, value]) => value.trim());
+    history.replaceState(null, "", `?${new URLSearchParams([...filled, ["sort", sort], ["offset", offset]])}`);
     const mine = ++asked;
     try {
       const page = await api(`/jobs/${job.id}/tables/features?${query}`);
       if (mine !== asked) return;
-      const cells = (item) => columns.map(([name, , format]) => el("td", { className: "number" }, item[name] === null ? "–" : format(item[name])));
+      const cells = (item) => columns.map(([name, , format]) => el("td", { className: "number" }, item[name] === null ? "–" : format(item[name], item)));
       const rows = page.items.map((item) => el("tr", {}, cells(item)));
       section.querySelector("table").replaceChildren(el("thead", {}, el("tr", {}, columns.map(heading))), el("tbody", {}, rows));
       section.querySelector("#shown").textContent = page.total ? `${offset + 1} to ${offset + rows.length} of ${number(page.total, 0)}` : "No feature matches";
@@ -52,5 +58,5 @@ export function featureTable(section, job) {
   form.onsubmit = (event) => event.preventDefault();
   section.querySelector("#previous").onclick = () => show(offset - LIMIT);
   section.querySelector("#next").onclick = () => show(offset + LIMIT);
-  show(0);
+  show(offset);
 }

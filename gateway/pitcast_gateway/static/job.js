@@ -1,7 +1,9 @@
-import { ROOT, api, el, jobCard, say, sections, showErrors, unfinished } from "./common.js";
+import { ROOT, api, el, jobCard, say, unfinished } from "./common.js";
 import { featureTable } from "./features.js";
+import { asJson, edited, embedded, onSubmit } from "./forms.js";
+import { forPage } from "./wording.js";
 
-const job = JSON.parse(document.getElementById("job").textContent);
+const job = embedded("job");
 
 async function follow() {
   const box = document.getElementById("progress");
@@ -16,30 +18,27 @@ async function follow() {
   setTimeout(follow, 400);
 }
 
-async function runAgain(event) {
-  event.preventDefault();
-  const changed = sections(event.target);
+onSubmit(document.getElementById("again"), async (form) => {
   // The API starts from the batch's own manifest, so this job's changes go along too.
-  for (const name in changed) changed[name] = { ...job.manifest[name], ...changed[name] };
-  try {
-    const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(changed) };
-    location.assign((await api(`/batches/${job.batch}/jobs`, request)).links.page);
-  } catch (problem) {
-    showErrors(event.target, problem);
-  }
-}
+  const changed = asJson("POST", edited(form, job.manifest));
+  location.assign((await api(`/batches/${job.batch}/jobs`, changed)).links.page);
+});
+onSubmit(document.getElementById("keep"), async (form) => {
+  const name = form.elements["pipeline.name"].value.trim();
+  location.assign((await api(`/jobs/${job.id}/line`, asJson("POST", name ? { name } : {}))).links.page);
+});
 
-if (job.finished) {
-  document.getElementById("again").onsubmit = runAgain;
-  for (const row of document.querySelectorAll("tr[data-row]")) {
-    const link = el("a", { href: `${ROOT}/jobs/${job.id}/defects/${row.dataset.row}`, title: "The defect's page" }, row.cells[0].textContent);
-    row.cells[0].replaceChildren(link);
-  }
-  const features = document.getElementById("features");
-  if (features) {
-    document.getElementById("inputs").before(features);
-    featureTable(features, job);
-  }
-} else {
-  follow();
+for (const row of document.querySelectorAll("tr[data-row]")) {
+  const link = el("a", { href: `${ROOT}/jobs/${job.id}/defects/${row.dataset.row}`, title: "The defect's page" }, row.cells[0].textContent);
+  row.cells[0].replaceChildren(link);
 }
+// The plan counts its digs by urgency, and the line by their lasting numbers.
+for (const row of document.querySelectorAll("#digs tr[data-dig]")) {
+  const number = job.digs[row.dataset.dig];
+  if (number) row.cells[0].append(" ", el("a", { href: `${ROOT}/lines/${job.line}/digs/${number}` }, `(the line's ${number})`));
+}
+document.querySelectorAll("[data-worded], #answer li, #answer dd").forEach((each) => (each.textContent = forPage(each.textContent)));
+document.addEventListener("defectclick", ({ detail }) => location.assign(`${ROOT}/jobs/${job.id}/joint?row=${detail}`));
+const features = document.getElementById("features");
+if (features) featureTable(features, job);
+if (!job.finished) follow();

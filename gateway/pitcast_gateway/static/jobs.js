@@ -14,7 +14,7 @@ async function refresh() {
     busy = page.items.some(unfinished);
     // Redrawing an unchanged list would take the focus from a keyboard user.
     if (shown !== (shown = JSON.stringify(page))) {
-      const none = el("p", {}, "No jobs yet. ", el("a", { href: `${ROOT}/` }, "Submit a batch, or run the example."));
+      const none = el("p", {}, "No jobs yet. ", el("a", { href: `${ROOT}/new` }, "Upload files, or run the example."));
       list.replaceChildren(...(page.total ? page.items.map((job) => jobCard(job, refresh)) : [none]));
     }
     document.getElementById("newer").hidden = !offset;

@@ -167,6 +167,14 @@ class Part(TallySource):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Match:
+    row: int = key(k.whole(1, 10**8), "The defect's row in this inspection", required=True)
+    earlier_row: int = key(k.whole(1, 10**8), "A row of the inspection before", required=True)
+    same: bool = key(k.flag(), "Whether they are the same corrosion", default=True)
+    earlier: str | None = key(k.text("2015"), "The name of that inspection, as a check")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Inspection(TallySource):
     name: str | None = key(k.text("2022"), "Names the inspection in results; otherwise its date")
     date: datetime.date = key(k.day("2022-02-23"), "Date of the run", required=True)
@@ -208,6 +216,10 @@ class Inspection(TallySource):
         k.flag(),
         "Go on without impossible values instead of failing; the line is then not called fit",
         default=False,
+    )
+    matches: Sequence[Match] | None = key(
+        k.several(k.section(Match), 20_000),
+        "[Corrections](growth.md#corrections) of its matches with the inspection before",
     )
 
     @property

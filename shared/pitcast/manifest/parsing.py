@@ -69,5 +69,5 @@ def _folded(section: Any) -> Any:
         return [_folded(each) for each in section]
     if isinstance(section, dict) and len({key.strip().lower() for key in section}) == len(section):
         folded = {key.strip().lower(): value for key, value in section.items()}
-        return folded | {key: _folded(folded[key]) for key in folded.keys() & {"parts"}}
+        return folded | {key: _folded(folded[key]) for key in folded.keys() & {"parts", "matches"}}
     return section

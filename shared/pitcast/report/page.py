@@ -82,7 +82,10 @@ def standalone(title: str, body: str) -> str:
 @cache
 def assets() -> tuple[str, list[str], str]:
     """The report's styles, its scripts, and the policy that allows only those."""
-    scripts = [path.read_text(encoding="utf-8") for path in (plotly_path(), STATIC / "plots.js")]
+    scripts = [
+        path.read_text(encoding="utf-8")
+        for path in (plotly_path(), STATIC / "plots.js", STATIC / "tables.js")
+    ]
     hashes = " ".join(
         f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
         for script in scripts

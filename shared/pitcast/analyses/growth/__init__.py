@@ -20,7 +20,7 @@ ANALYSIS = Analysis(
     needs=("inspections", "pipeline.commissioned"),
     stages=(match, pool, trace, backtest, bound, summarise),
     result=Growth,
-    tables=(tables.WELDS, tables.MATCHES, tables.HISTORIES, tables.BACKTEST),
+    tables=(tables.WELDS, tables.MATCHES, tables.HISTORIES, tables.REPAIR_SPANS, tables.BACKTEST),
     features=(tables.GROWN.shard(),),
     options=GrowthOptions,
 )

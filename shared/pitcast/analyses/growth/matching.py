@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from pitcast.analyses.growth import numbering
+from pitcast.analyses.growth.corrections import corrected
 from pitcast.analyses.growth.results import Drift, Step, WeldCounts
 from pitcast.analyses.growth.tables import KNOTS, LINKS, WELD_PAIRS
 from pitcast.analyses.ingest import RUNS, WELD_ROWS, Line
@@ -29,7 +30,7 @@ _MOSTLY = 0.8
 @for_each(Each.STEP)
 def match(
     step: Index,
-    runs: Annotated[Sequence[Frame], RUNS.each("kind", "joint", *_BOX)],
+    runs: Annotated[Sequence[Frame], RUNS.each("source_row", "kind", "joint", *_BOX)],
     weld_rows: Annotated[Sequence[Frame], WELD_ROWS.each()],
     inspections: Sequence[Inspection],
     line: Line,
@@ -77,6 +78,7 @@ def match(
             "relation": pl.Series(found.relation, dtype=pl.String),
         }
     )
+    links = corrected(links, old, new, (inspections[step], inspections[step + 1]), warn)
     if (fewer := min(old.height, new.height)) >= 20 and links.height < 0.1 * fewer:
         warn(
             f"{title}: only {links.height:,} defects match. Check that both tallies are of this "

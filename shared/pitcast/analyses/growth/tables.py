@@ -28,6 +28,7 @@ MATCHES = Table(
         *_PAIR,
         c.number("confidence", "The probability of the match"),
         c.text("relation", "`one_to_one`; `merged` or `split` if one box covers several"),
+        c.flag("by_hand", "Whether it was [confirmed or made](growth.md#corrections) by the user"),
     ),
 )
 HISTORIES = Table(
@@ -44,6 +45,17 @@ HISTORIES = Table(
             "fate", "`latest`, `matched`, `not_seen_again`, or `not_inspected` by the run after"
         ),
         c.whole("latest_row", "The row in `features` that it became"),
+        c.number("aligned_deg", "Its place around the pipe, as the latest tool would give it"),
+    ),
+)
+REPAIR_SPANS = Table(
+    "repairs",
+    "One row for each sleeve, wrap and recoat that an inspection lists, on the latest odometer",
+    (
+        INSPECTION,
+        c.number("start_m", "Where it starts"),
+        c.number("end_m", "Where it ends"),
+        *LOSS.pick("repair", "repair_kind"),
     ),
 )
 BACKTEST = Table(
@@ -149,7 +161,7 @@ LINKS = Table(
     (
         c.whole("earlier", "The defect's place among the earlier run's corrosion"),
         c.whole("later", "The same in the later run"),
-        *MATCHES.pick("confidence", "relation"),
+        *MATCHES.pick("confidence", "relation", "by_hand"),
     ),
 )
 KNOTS = Table(

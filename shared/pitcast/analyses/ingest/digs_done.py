@@ -14,6 +14,7 @@ from pitcast.units import decimal_year
 
 # Neither a wrap nor a coating mends a crack.
 MENDS_ALL = ("sleeve", "welded_sleeve", "cut_out")
+ACTIONS = ("none", "recoat", "wrap", *MENDS_ALL)
 _LONG_REPAIR_MM = 1000.0
 _ACTION, _DEPTH = pl.col("action"), pl.col("field_depth_pct")
 

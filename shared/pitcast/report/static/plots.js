@@ -11,6 +11,9 @@ addEventListener("beforeprint", () => document.querySelectorAll("details.working
   const pause = () => new Promise((resolve) => setTimeout(resolve));
   for (const [plot, json] of figures) {
     await Plotly.newPlot(plot, { ...JSON.parse(json), config });
+    plot.on("plotly_click", ({ points: [point] }) => {
+      if (point.data.meta === "defects") document.dispatchEvent(new CustomEvent("defectclick", { detail: [point.customdata].flat()[0] }));
+    });
     await pause();
   }
   for (const [plot, json] of figures) {

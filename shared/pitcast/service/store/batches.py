@@ -1,6 +1,7 @@
 """Storing batches with their files, and starting jobs on them."""
 
 import hashlib
+import itertools
 import json
 import uuid
 import zlib
@@ -18,7 +19,7 @@ from pitcast.manifest.batch import described
 from pitcast.service.settings import Settings
 from pitcast.service.store import planner
 from pitcast.service.store.database import LONG_SECONDS, Database, lock, now, patience, storable
-from pitcast.service.store.models import UNFINISHED, Batch, FileBlock, Job
+from pitcast.service.store.models import UNFINISHED, Assessment, Batch, FileBlock, Job, LineBlock
 
 BLOCK_BYTES = 4 << 20
 
@@ -53,29 +54,36 @@ def submit(
         with database.writing() as session:
             # Checked before the upload is stored, to save that work, and again under the lock.
             _admit(session, settings, asked, fingerprint)
-            batch = Batch(
-                id=uuid.uuid4().hex,
-                workspace=asked.workspace,
-                name=_name(asked.manifest),
-                manifest=asked.manifest,
-                files=about,
-                created_at=now(session),
-            )
-            session.add(batch)
-            session.flush()
-            for name, file in files.items():
-                file.seek(0)
-                position = 0
-                while block := file.read(BLOCK_BYTES):
-                    session.execute(
-                        insert(FileBlock).values(
-                            batch_id=batch.id, name=name, position=position, data=block
-                        )
-                    )
-                    position += 1
-            return _start(session, settings, asked, batch, fingerprint)
+            batch = stored(session, asked, about, files)
+            return start(session, settings, asked, batch, fingerprint)
     except _RepeatedError as repeated:
         return repeated.job_id, []
+
+
+def stored(
+    session: Session, asked: Submission, about: dict[str, Any], files: Mapping[str, IO[bytes]]
+) -> Batch:
+    """`about` describes all its files. Those that are not among `files` are its line's."""
+    batch = Batch(
+        id=uuid.uuid4().hex,
+        workspace=asked.workspace,
+        name=_name(asked.manifest),
+        manifest=asked.manifest,
+        files=about,
+        created_at=now(session),
+    )
+    session.add(batch)
+    session.flush()
+    for name, file in files.items():
+        for position, block in enumerate(blocks_of(file)):
+            key = {"batch_id": batch.id, "name": name, "position": position}
+            session.execute(insert(FileBlock).values(**key, data=block))
+    return batch
+
+
+def blocks_of(file: IO[bytes]) -> Iterator[bytes]:
+    file.seek(0)
+    return iter(lambda: file.read(BLOCK_BYTES), b"")
 
 
 def run_again(
@@ -88,7 +96,7 @@ def run_again(
             )
             if batch is None:
                 return None
-            return _start(session, settings, asked, batch, _fingerprint(asked.manifest, batch_id))
+            return start(session, settings, asked, batch, _fingerprint(asked.manifest, batch_id))
     except _RepeatedError as repeated:
         return repeated.job_id, []
 
@@ -98,22 +106,39 @@ def remove(database: Database, batch_id: str) -> None:
         session.execute(delete(Batch).where(Batch.id == batch_id))
 
 
+def remove_job(database: Database, job: Job) -> None:
+    """A batch goes with its last job."""
+    with patience(LONG_SECONDS), database.writing() as session:
+        session.execute(select(Batch.id).where(Batch.id == job.batch_id).with_for_update())
+        session.execute(delete(Job).where(Job.id == job.id))
+        if not session.scalar(select(Job.id).where(Job.batch_id == job.batch_id).limit(1)):
+            session.execute(delete(Batch).where(Batch.id == job.batch_id))
+
+
 def expired(database: Database, retention_days: float) -> list[str]:
-    """Batches whose last job ended longer ago than the retention time."""
+    """Batches whose last job ended longer ago than the retention time. A line keeps its own."""
     with database.reading() as session:
         cutoff = now(session) - retention_days * 86400
         kept = select(Job.id).where(
             Job.batch_id == Batch.id, or_(Job.finished_at.is_(None), Job.finished_at > cutoff)
         )
-        return list(session.scalars(select(Batch.id).where(~kept.exists()).limit(20)))
+        of_line = select(Assessment.batch_id).where(Assessment.batch_id == Batch.id)
+        old = select(Batch.id).where(~kept.exists(), ~of_line.exists())
+        return list(session.scalars(old.limit(20)))
 
 
 def file_blocks(database: Database, batch_id: str, name: str) -> Iterator[bytes]:
-    blocks = select(FileBlock.data).where(FileBlock.batch_id == batch_id, FileBlock.name == name)
-    position = 0
-    while (block := database.blob(blocks.where(FileBlock.position == position))) is not None:
+    model: type[FileBlock | LineBlock] = FileBlock
+    key = {"batch_id": batch_id, "name": name}
+    with database.reading() as session:
+        is_own = session.scalar(select(FileBlock.position).filter_by(**key, position=0)) is not None
+        if not is_own and (of_line := session.get(Assessment, batch_id)):
+            sha256 = session.get_one(Batch, batch_id).files[name]["sha256"]
+            model, key = LineBlock, {"line_id": of_line.line_id, "sha256": sha256}
+    for position in itertools.count():
+        if (block := database.blob(select(model.data).filter_by(**key, position=position))) is None:
+            return
         yield block
-        position += 1
 
 
 def _admit(session: Session, settings: Settings, asked: Submission, fingerprint: str) -> None:
@@ -136,7 +161,7 @@ def _admit(session: Session, settings: Settings, asked: Submission, fingerprint:
         )
 
 
-def _start(
+def start(
     session: Session, settings: Settings, asked: Submission, batch: Batch, fingerprint: str
 ) -> tuple[str, list[planner.Ready]]:
     lock(session, zlib.crc32(asked.workspace.encode()))

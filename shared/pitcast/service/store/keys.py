@@ -60,5 +60,11 @@ def workspace_of(session: Session, secret: str) -> str | None:
     )
 
 
+def holder_of(session: Session, secret: str) -> str | None:
+    """How a line's history names whoever uses a key."""
+    key = session.scalar(select(ApiKey).where(ApiKey.sha256 == _hashed(secret)))
+    return f"{key.name or 'key'} ({key.id})" if key else None
+
+
 def _hashed(secret: str) -> str:
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()

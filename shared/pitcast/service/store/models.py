@@ -1,5 +1,6 @@
 """The schema. Times are seconds since 1970 by the database's own clock."""
 
+import datetime
 from typing import Any
 
 from sqlalchemy import (
@@ -36,6 +37,7 @@ class Base(DeclarativeBase):
         bytes: LargeBinary,
         dict[str, Any]: JSON,
         list[str]: JSON,
+        list[dict[str, Any]]: JSON,
     }
 
 
@@ -143,6 +145,76 @@ class Chunk(Base):
     shard: Mapped[int] = mapped_column(primary_key=True)
     rows: Mapped[int]
     data: Mapped[bytes]
+
+
+class Line(Base):
+    __tablename__ = "lines"
+    __table_args__ = (UniqueConstraint("workspace", "name"),)
+    id: Mapped[str] = mapped_column(primary_key=True)
+    workspace: Mapped[str]
+    name: Mapped[str]
+    manifest: Mapped[dict[str, Any]]
+    files: Mapped[dict[str, Any]]
+    # Counts the changes to its manifest and its records.
+    revision: Mapped[int]
+    # The verdict that it shows, with the `job_id` and `revision` of that assessment.
+    standing: Mapped[dict[str, Any]]
+    created_at: Mapped[float]
+
+
+class LineBlock(Base):
+    __tablename__ = "line_blocks"
+    line_id: Mapped[str] = _owner("lines", primary_key=True)
+    sha256: Mapped[str] = mapped_column(primary_key=True)
+    position: Mapped[int] = mapped_column(primary_key=True)
+    data: Mapped[bytes]
+
+
+class Assessment(Base):
+    """A batch of one revision of a line. Its other jobs are what-ifs."""
+
+    __tablename__ = "assessments"
+    batch_id: Mapped[str] = _owner("batches", primary_key=True)
+    line_id: Mapped[str] = _owner("lines", index=True)
+    job_id: Mapped[str | None] = mapped_column(
+        ForeignKey("jobs.id", ondelete="SET NULL"), index=True
+    )
+    revision: Mapped[int]
+
+
+class Dig(Base):
+    """`planned` is its row in the last plan that had it, on the odometer of `inspection`."""
+
+    __tablename__ = "digs"
+    line_id: Mapped[str] = _owner("lines", primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    is_planned: Mapped[bool]
+    due: Mapped[datetime.date]
+    first_due: Mapped[datetime.date]
+    inspection: Mapped[str]
+    planned: Mapped[dict[str, Any]]
+    defects: Mapped[list[dict[str, Any]]] = mapped_column(deferred=True)
+
+
+class DigRecord(Base):
+    __tablename__ = "dig_records"
+    line_id: Mapped[str] = _owner("lines", primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    dig: Mapped[int | None]
+    found: Mapped[dict[str, Any]]
+    who: Mapped[str]
+    at: Mapped[float]
+    withdrawn_at: Mapped[float | None]
+
+
+class LineEvent(Base):
+    __tablename__ = "line_events"
+    line_id: Mapped[str] = _owner("lines", primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    who: Mapped[str]
+    at: Mapped[float]
+    what: Mapped[str]
+    changes: Mapped[list[dict[str, Any]]]
 
 
 class WorkerSeen(Base):

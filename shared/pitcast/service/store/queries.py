@@ -45,6 +45,12 @@ class StoredTable:
     def parts(self) -> Iterator[pl.DataFrame]:
         return (self._read(shard) for shard, _ in self._layout)
 
+    def where(self, which: pl.Expr | bool, *columns: str) -> pl.DataFrame:
+        """All such rows. `columns` must include those that decide it."""
+        return pl.concat(
+            self._read(shard, columns or None).filter(which) for shard, _ in self._layout
+        )
+
     def parquet_blocks(self) -> Iterator[bytes]:
         """The chunks joined into one file, on disk and not in memory."""
         with scratch_folder() as folder:

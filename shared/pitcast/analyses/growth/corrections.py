@@ -1,0 +1,54 @@
+"""The matches that an engineer confirmed, broke or made."""
+
+import polars as pl
+
+from pitcast.engine.stage import Warn
+from pitcast.engine.tables import Frame
+from pitcast.manifest.model import Inspection
+from pitcast.text import listed
+
+
+def corrected(
+    links: Frame, old: Frame, new: Frame, runs: tuple[Inspection, Inspection], warn: Warn
+) -> Frame:
+    """A match that is made displaces both defects' others, unless those are confirmed too."""
+    if not runs[1].matches:
+        return links.with_columns(by_hand=False)
+    said = pl.DataFrame(
+        [
+            (each.earlier_row, each.row, each.same, each.earlier in (None, runs[0].label))
+            for each in runs[1].matches
+        ],
+        schema=["earlier_row", "row", "same", "is_of_step"],
+        orient="row",
+    ).unique(["earlier_row", "row", "is_of_step"], keep="last", maintain_order=True)
+    for side, column, rows in (("earlier", "earlier_row", old), ("later", "row", new)):
+        places = rows.select(pl.col("source_row").alias(column), pl.int_range(pl.len()).alias(side))
+        said = said.join(places, on=column, how="left", maintain_order="left")
+    holds = pl.col("is_of_step") & pl.col("earlier").is_not_null() & pl.col("later").is_not_null()
+    if lost := [
+        f"{a} with {b}" for a, b in said.filter(~holds).select("earlier_row", "row").rows()
+    ]:
+        warn(
+            f"Inspection {runs[1].label}: Corrected matches do not count unless they pair rows of "
+            f"corrosion in {runs[0].label} and {runs[1].label} ({listed(lost)})."
+        )
+    pair, said = ["earlier", "later"], said.filter(holds)
+    links = links.cast(dict.fromkeys(pair, pl.Int64))
+    same = said.filter("same").select(pair)
+    made = same.join(links, on=pair, how="anti")
+    others = links.join(said, on=pair, how="anti").filter(
+        ~pl.col(side).is_in(made[side].implode()) for side in pair
+    )
+    both = pl.concat(
+        [others.with_columns(by_hand=False), same.with_columns(confidence=1.0, by_hand=True)],
+        how="diagonal",
+    )
+    relation = (
+        pl.when(pl.len().over("later") > 1)
+        .then(pl.lit("merged"))
+        .when(pl.len().over("earlier") > 1)
+        .then(pl.lit("split"))
+        .otherwise(pl.lit("one_to_one"))
+    )
+    return both.with_columns(relation=relation).sort(pair)
