@@ -8,7 +8,11 @@ from typing import Any
 
 from marshmallow import fields
 
-_LABELS = {"maop": "MAOP", "smys": "SMYS", "smts": "SMTS", "crs": "Coordinate system"}
+_LABELS = {
+    **{name: name.upper() for name in ("maop", "smys", "smts")},
+    **{"crs": "Coordinate system", "grade": "Steel grade", "seam": "Long seam"},
+    "wall_thickness": "Wall, if the tally has none",
+}
 # Data, and what has a page of its own.
 _LEFT_OUT = ("file", "rows", "training", "training_rows", "matches")
 

@@ -60,7 +60,7 @@ def for_page(page, texts):
 
 def card_of(page, service, path, rows):
     path.write_text(csv_text(rows))
-    page.goto(service.url)
+    page.goto(f"{service.url}/new")
     page.set_input_files("#files", path)
     return page.locator("div.card", has_text=path.name)
 

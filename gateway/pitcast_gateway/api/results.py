@@ -271,10 +271,8 @@ def described_defect(job_id: str, source_row: int) -> dict[str, Any]:
     if not (found := rows("features", "source_row")):
         raise NotFound(f"Row {source_row} of the latest tally is no assessed metal loss.")
     with service().database.reading() as session:
-        parameters, tables = (
-            owned(session, Job, job_id).parameters,
-            jobs.table_names(session, job_id),
-        )
+        used = jobs.summary(session, owned(session, Job, job_id))
+    parameters, tables = used["parameters"], used["tables"]
     feature, line = found[0], result_of(job_id, "ingest")["line"]
     given = feature, line, parameters["options"]
     cluster, members = None, []

@@ -10,7 +10,7 @@ from pitcast.analyses.growth import numbering
 from pitcast.analyses.growth.corrections import corrected
 from pitcast.analyses.growth.results import Drift, Step, WeldCounts
 from pitcast.analyses.growth.tables import KNOTS, LINKS, WELD_PAIRS
-from pitcast.analyses.ingest import RUNS, WELD_ROWS, Line
+from pitcast.analyses.ingest import RUNS, WELD_ROWS, Line, Shown
 from pitcast.analyses.line import IS_CORROSION, counts, floats
 from pitcast.engine.stage import Each, Index, Warn, for_each
 from pitcast.engine.tables import Frame
@@ -34,6 +34,7 @@ def match(
     weld_rows: Annotated[Sequence[Frame], WELD_ROWS.each()],
     inspections: Sequence[Inspection],
     line: Line,
+    shown: Shown,
     warn: Warn,
 ) -> tuple[Annotated[Frame, WELD_PAIRS], Annotated[Frame, LINKS], Annotated[Frame, KNOTS], Step]:
     names = [run.label for run in inspections[step : step + 2]]
@@ -43,10 +44,8 @@ def match(
     alignment = _aligned(title, welds, old, new, warn)
     diameter_mm = line.diameter_mm or _USUAL_DIAMETER_MM
     if not line.diameter_mm:
-        warn(
-            f"Without pipeline.outside_diameter, defects are matched as on a {diameter_mm:g} mm "
-            "pipe."
-        )
+        size = shown.display.quoted(diameter_mm, "mm")
+        warn(f"Without pipeline.outside_diameter, defects are matched as on a {size} pipe.")
     old_boxes, new_boxes = (
         boxes(**{name: floats(run, name) for name in _BOX}) for run in (old, new)
     )
