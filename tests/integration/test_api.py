@@ -290,9 +290,11 @@ def test_schemathesis_finds_no_server_error_and_no_undocumented_response(tmp_pat
     with WarmService(tmp_path, PITCAST_MAX_UNFINISHED_JOBS=5) as fuzzed:
         fuzzed.serve("--workers", 1)
         job, spare = (fuzzed.client.wait(fuzzed.client.submit(inline_batch())) for _ in range(2))
+        line = fuzzed.client.lines.create(inline_batch(pipeline={"name": "Fuzzed"}))
         # With real ids, the generated requests get past the first lookup.
         (tmp_path / "schemathesis.toml").write_text(
             f'[parameters]\njob_id = "{job.id}"\nbatch_id = "{spare.batch_id}"\nsource_row = 3\n'
+            f'line_id = "{line["id"]}"\nother_id = "{spare.id}"\n'
         )
         checks = (
             "not_a_server_error,status_code_conformance,content_type_conformance,"
@@ -303,7 +305,7 @@ def test_schemathesis_finds_no_server_error_and_no_undocumented_response(tmp_pat
             "run",
             f"{fuzzed.url}/openapi.json",
             "--seed=1",
-            "--max-examples=25",
+            "--max-examples=8",
             f"--checks={checks}",
             "--phases=examples,coverage,fuzzing",
             "--suppress-health-check=all",

@@ -72,7 +72,7 @@ _MULTIPART = {
         },
     },
 }
-MANIFEST_BODY: dict[str, Any] = {
+_BODY = {
     "required": True,
     "content": {
         "application/json": {"schema": "Manifest", "example": _EXAMPLE},
@@ -86,11 +86,19 @@ _CHANGES = {
 }
 
 
+def any_manifest(example: dict[str, Any]) -> dict[str, Any]:
+    """The body of another route that takes a manifest, or part of one."""
+    schema = {"type": "object", "description": "With the keys of the schema Manifest"}
+    as_json = {"schema": schema, "example": example}
+    content = {"application/json": as_json, "multipart/form-data": {"schema": _MULTIPART}}
+    return {"required": True, "content": content}
+
+
 @blueprint.post("/batches")
 @blueprint.response(202, schemas.Job, headers=_LOCATION)
 @blueprint.doc(
     parameters=[_ONCE],
-    requestBody=MANIFEST_BODY,
+    requestBody=_BODY,
 )
 @blueprint.problems(400, 413, 415, 422, 429, 507)
 def submit() -> tuple[dict[str, Any], int, dict[str, str]]:

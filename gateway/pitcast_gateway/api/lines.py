@@ -17,7 +17,7 @@ from pitcast.service.store.lines import Edit
 from pitcast.service.store.models import Assessment, Job, LineEvent
 from pitcast_gateway import line_schemas, portfolio, schemas
 from pitcast_gateway.api import paging, uploads
-from pitcast_gateway.api.batches import MANIFEST_BODY
+from pitcast_gateway.api.batches import any_manifest
 from pitcast_gateway.api.digs import field_records
 from pitcast_gateway.api.jobs import described_job
 from pitcast_gateway.openapi import Routes
@@ -29,14 +29,21 @@ _BY_KEY = ("pipeline", "options", "field")
 _ANY_UPLOAD = (400, 409, 413, 415, 422, 429, 507)
 
 
-def _part_of_manifest(example: dict[str, Any]) -> dict[str, Any]:
-    as_json = {"application/json": {"schema": {"type": "object"}, "example": example}}
-    return {"required": True, "content": MANIFEST_BODY["content"] | as_json}
-
-
 @blueprint.post("/lines")
 @blueprint.response(201, line_schemas.Line)
-@blueprint.doc(requestBody=MANIFEST_BODY)
+@blueprint.doc(
+    requestBody=any_manifest(
+        {
+            "pipeline": {"name": "North line"},
+            "inspections": [
+                {
+                    "date": "2024-05-01",
+                    "rows": [{"distance [m]": 14, "wall [mm]": 9.5, "depth [%]": 62}],
+                }
+            ],
+        }
+    )
+)
 @blueprint.problems(*_ANY_UPLOAD)
 def create_line() -> dict[str, Any]:
     """Make a line, and assess it
@@ -100,7 +107,7 @@ def get_line(line_id: str) -> dict[str, Any]:
 @blueprint.patch("/lines/<line_id>")
 @blueprint.query(line_schemas.ChangeQuery)
 @blueprint.response(200, line_schemas.Line)
-@blueprint.doc(requestBody=_part_of_manifest({"pipeline": {"design_factor": 0.72}}))
+@blueprint.doc(requestBody=any_manifest({"pipeline": {"design_factor": 0.72}}))
 @blueprint.problems(404, *_ANY_UPLOAD)
 def change_line(query: Mapping[str, Any], line_id: str) -> dict[str, Any]:
     """Change any values of a line
@@ -124,7 +131,7 @@ def change_line(query: Mapping[str, Any], line_id: str) -> dict[str, Any]:
 @blueprint.query(line_schemas.ChangeQuery)
 @blueprint.response(200, line_schemas.Line)
 @blueprint.doc(
-    requestBody=_part_of_manifest({"inspections": [{"date": "2029-05-01", "file": "2029.csv"}]})
+    requestBody=any_manifest({"inspections": [{"date": "2029-05-01", "file": "2029.csv"}]})
 )
 @blueprint.problems(404, *_ANY_UPLOAD)
 def add_inspections(query: Mapping[str, Any], line_id: str) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 from pitcast.catalog import GRAPH
 from pitcast_gateway import line_schemas
 from pitcast_gateway.api import uploads
-from pitcast_gateway.api.batches import MANIFEST_BODY
+from pitcast_gateway.api.batches import any_manifest
 from pitcast_gateway.api.results import gives
 from pitcast_gateway.comparison import compared
 from pitcast_gateway.joint_view import joint_view
@@ -43,7 +43,7 @@ def compare(job_id: str, other_id: str) -> dict[str, Any]:
 
 @blueprint.post("/manifests")
 @blueprint.doc(
-    requestBody=MANIFEST_BODY,
+    requestBody=any_manifest({"inspections": [{"date": "2024-05-01", "file": "2024.csv"}]}),
     responses=gives("application/json", "The manifest", {"manifest": {}, "files": []}),
 )
 @blueprint.problems(400, 413, 415, 422)
