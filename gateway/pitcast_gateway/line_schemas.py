@@ -62,6 +62,7 @@ class LineItem(Schema):
     headline = shown(fields.String, "As inspected on 2022-02-23, the line is fit.", null=True)
     maop_mpa = shown(fields.Float, 7.0, null=True)
     safe_pressure_mpa = shown(fields.Float, 7.0, null=True)
+    is_partial = shown(fields.Boolean, False, about="Whether the last run left out corroded pipe")
     open_digs = shown(fields.Integer, 4, about="With the overdue ones")
     overdue_digs = shown(fields.Integer, 1)
     next_due = shown(fields.String, "2023-01-31", null=True)

@@ -14,7 +14,7 @@ from pitcast.service.store.lines import Edit
 from pitcast.service.store.models import UNFINISHED, Dig, DigRecord, Line
 from pitcast_gateway.service import owned, service
 
-DIG_STATUSES = ("overdue", "open", "done", "dropped")
+DIG_STATUSES = ("overdue", "open", "done", "joined", "dropped")
 _SHOWN = ("verdict", "headline", "maop_mpa", "safe_pressure_mpa", "next_inspection", "job_id")
 _RANK = {"not_fit": 0, "undetermined": 1, None: 1, "fit": 2}
 
@@ -66,6 +66,7 @@ def lines(line_id: str | None = None) -> list[dict[str, Any]]:
                 "state": _state(line, job),
                 **{name: line.standing.get(name) for name in _SHOWN},
                 "units": line.standing.get("units", "metric"),
+                "is_partial": line.standing.get("is_partial", False),
                 "newest_job_id": job and job.id,
                 **{"open_digs": planned, "overdue_digs": overdue},
                 "next_due": next_due and next_due.isoformat(),
@@ -96,14 +97,16 @@ def digs(
     for dig, name, shown in rows:
         records = recorded.get((dig.line_id, dig.number), 0)
         due_status = "overdue" if dig.due < today else "open"
-        planned = dict(dig.planned)
+        past_status = "joined" if "joined_to" in dig.planned else "done" if records else "dropped"
+        planned = {key: value for key, value in dig.planned.items() if key != "kept_due"}
         found.append(
             {
                 **{"line_id": dig.line_id, "line": name, "number": dig.number},
-                "status": due_status if dig.is_planned else "done" if records else "dropped",
+                "status": due_status if dig.is_planned else past_status,
                 **{"records": records, "first_due": dig.first_due.isoformat()},
                 **{"inspection": dig.inspection, "units": shown.get("units", "metric")},
                 **planned,
+                "due": dig.due.isoformat(),
             }
         )
     wanted = query.get("status") or DIG_STATUSES

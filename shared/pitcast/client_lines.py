@@ -86,7 +86,7 @@ class Lines:
     def digs(
         self, line: _Line | None = None, *, status: Sequence[str] = ()
     ) -> Iterator[dict[str, Any]]:
-        """Of one line or of all. A status is `overdue`, `open`, `done` or `dropped`."""
+        """Of one line or of all. A status is `overdue`, `open`, `done`, `joined` or `dropped`."""
         return self._all(f"{_path(line) if line else ''}/digs", status=list(status))
 
     def dig_sheets(self, line: _Line, folder: _Path, *, dig: int | None = None) -> list[Path]:

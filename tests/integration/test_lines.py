@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 from pitcast.client import ServiceError
-from tests.support.lines import PIPELINE, batch, loss, tally
+from tests.support.lines import PIPELINE, batch, dent, loss, tally
 from tests.support.warm import pitcast
 
 # Rows 2 and 3 are immediate, and row 4 falls due by growth. Joints differ, so that runs align.
@@ -80,7 +80,7 @@ def test_a_dig_keeps_its_number_through_a_repair_and_a_run_with_another_odometer
 def test_a_record_is_corrected_and_withdrawn_and_the_history_keeps_all(client):
     line = made(client)
     found = {"date": "2024-02-01", "row": 3, "depth_pct": 84, "action": "none"}
-    for each in (found, found, found | {"action": "cut out"}):
+    for each in (found, found, found | {"action": "cut out", "depth_pct": None}):
         line = client.lines.record(line, [each], assess=False)
     assert (line["revision"], line["state"]) == (3, "changed")
     assert [
@@ -104,13 +104,46 @@ def test_a_record_is_corrected_and_withdrawn_and_the_history_keeps_all(client):
         refusal(422, client.lines.record, line, [found | bad])
     assert client.lines.get(line)["revision"] == line["revision"]
 
+    client.lines.record(line, [found], assess=False)
+    reissued = {"inspections": [{"date": "2024-01-01", "name": "final", "rows": tally(ROWS[1:])}]}
+    assert "Withdraw them first" in refusal(409, client.lines.change, line, reissued)
+    client.lines.record(line, [found | {"distance_m": 29}], assess=False)
+    client.lines.change(line, reissued, assess=False)
+    *_, last = client.lines.records(line)
+    assert (last["inspection"], last.get("row"), last["distance_m"]) == ("final", None, 29)
 
-def test_the_sheets_carry_lasting_numbers_and_their_twin_comes_back_as_records(client, tmp_path):
-    line = made(client)
+
+def test_a_later_run_neither_puts_a_deadline_off_nor_closes_what_it_does_not_see(client):
+    dents = [dent(7, "12:00", at_m=at_m) for at_m in (17, 41)]
+    line = made(client, [loss(20), *dents])
+    run = {
+        "date": "2026-06-01",
+        "depth_tolerance": "10%",
+        "rows": tally([loss(20), dents[0]], joints=4),
+    }
+    line = assessed(client, client.lines.add_inspection(line, run))
+    found = [
+        (d["number"], d["status"], d["due"], d.get("unseen_by")) for d in client.lines.digs(line)
+    ]
+    assert found == [(1, "overdue", "2025-12-31", None), (2, "overdue", "2025-12-31", "2026-06-01")]
+    assert line["verdict"] != "fit"
+
+
+def test_the_sheets_carry_lasting_numbers_and_their_twin_comes_back_as_records(
+    service, client, tmp_path
+):
+    line = made(
+        client, [row | {"latitude": 52 + row["at_m"] / 111_200, "longitude": 5} for row in ROWS]
+    )
     cut = {"date": "2024-02-01", "row": 2, "action": "cut out"}
     line = assessed(client, client.lines.record(line, [cut]))
     twin, sheets = client.lines.dig_sheets(line, tmp_path, dig=3)
     assert set(re.findall(r"Dig \d", sheets.read_text())) == {"Dig 3"}
+    kml, geojson = (
+        service.http.get(f"{line['links']['self']}/line.{end}") for end in ("kml", "geojson")
+    )
+    assert re.findall(r"<name>Dig (\d)", kml.text) == ["2", "3"]
+    assert [each["properties"].get("dig") for each in geojson.json()["features"]] == [None, 2, 3]
     book = openpyxl.load_workbook(twin)
     head = next(
         row for row in book.active.iter_rows() if "action" in [str(c.value).lower() for c in row]
@@ -153,20 +186,20 @@ def test_a_failed_assessment_leaves_the_old_verdict_marked_as_old(client):
 
 
 def test_a_corrected_match_lasts_and_follows_a_renamed_inspection(client):
-    line = made(client, earlier=EARLIER)
+    line = made(client, [*ROWS, loss(15, at_m=54, clock="2:00")], earlier=EARLIER)
 
     def matches(line):
         found = client.rows(line["job_id"], "matches")
         return {(each["earlier_row"], each["later_row"]): each["by_hand"] for each in found}
 
     assert matches(line) == {(2, 2): False, (3, 3): False, (4, 4): False, (5, 5): False}
-    for earlier_row, row, same in ((2, 2, True), (3, 3, False), (4, 5, True)):
+    for earlier_row, row, same in ((2, 2, True), (3, 3, False), (4, 5, True), (5, 6, True)):
         pair = {"inspection": "2024-01-01", "row": row, "earlier_row": earlier_row}
         line = client.lines.correct_match(line, **pair, same=same)
     assert line["state"] == "changed"
     runs = [run | {"name": run["date"][:4]} for run in line["manifest"]["inspections"]]
     line = assessed(client, client.lines.change(line, {"inspections": runs}))
-    assert matches(line) == {(2, 2): True, (4, 5): True}
+    assert matches(line) == {(2, 2): True, (4, 4): False, (5, 6): True}
     joint = client.joint(line["job_id"], row=2)
     assert [(d["inspection"], d["depth_pct"]) for d in joint["defects"]] == [
         ("2016", 80),

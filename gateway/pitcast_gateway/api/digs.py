@@ -6,17 +6,25 @@ from typing import IO, Any
 import polars as pl
 from flask import Response, request
 from werkzeug.datastructures import FileStorage
-from werkzeug.exceptions import BadRequest, NotFound
+from werkzeug.exceptions import BadRequest, Conflict, NotFound
 
 from pitcast.analyses.integrity import DIGS
 from pitcast.errors import InputError
-from pitcast.report import dig_records, dig_sheets
+from pitcast.report import GEOJSON, KML, dig_records, dig_sheets, route_files
 from pitcast.report.csv import csv_blocks
 from pitcast.service.store import records
 from pitcast.service.store.models import Dig, DigRecord
 from pitcast_gateway import line_schemas, portfolio, schemas
 from pitcast_gateway.api import paging, previews, uploads
-from pitcast_gateway.api.results import XLSX, dig_data, download, gives
+from pitcast_gateway.api.results import (
+    GEOJSON_TYPE,
+    KML_TYPE,
+    XLSX,
+    dig_data,
+    download,
+    gives,
+    site_document,
+)
 from pitcast_gateway.openapi import Routes
 from pitcast_gateway.service import service
 
@@ -90,6 +98,23 @@ def line_form(query: Mapping[str, Any], line_id: str) -> Response:
     return download(iter([dig_records.workbook(data, **chosen)]), "dig-records.xlsx", XLSX)
 
 
+@blueprint.get("/lines/<line_id>/line.geojson")
+@blueprint.doc(responses=gives(GEOJSON_TYPE, "GeoJSON", {"type": "FeatureCollection"}))
+@blueprint.problems(404, 409)
+def line_geojson(line_id: str) -> Response:
+    """The route with the line's digs, under their lasting numbers"""
+    found = route_files.geojson_renumbered(*_map_file(line_id, GEOJSON))
+    return download(iter([found]), GEOJSON, GEOJSON_TYPE)
+
+
+@blueprint.get("/lines/<line_id>/line.kml")
+@blueprint.doc(responses=gives(KML_TYPE, "KML", "<?xml…"))
+@blueprint.problems(404, 409)
+def line_kml(line_id: str) -> Response:
+    """The same as KML"""
+    return download(iter([route_files.kml_renumbered(*_map_file(line_id, KML))]), KML, KML_TYPE)
+
+
 @blueprint.post("/lines/<line_id>/records")
 @blueprint.query(line_schemas.ChangeQuery)
 @blueprint.response(200, line_schemas.Line)
@@ -161,11 +186,26 @@ def field_records(
     return [row for table in read for row in table["sample"]], warnings
 
 
+def _map_file(line_id: str, name: str) -> tuple[bytes, dict[int, dict[str, Any]]]:
+    if not (job_id := portfolio.line(line_id)["job_id"]):
+        raise Conflict("The line has not been assessed yet.")
+    digs = {each["dig"]: each for each in portfolio.digs(line_id) if each["job_id"] == job_id}
+    return b"".join(site_document(job_id, name, "coordinates")), digs
+
+
 def _sheet_data(line_id: str, query: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     planned = portfolio.digs(line_id, {"status": ["overdue", "open"]})
     chosen = [each for each in planned if query.get("dig") in (None, each["number"])]
     if not chosen:
         raise NotFound("There is no such open dig.")
-    data = dig_data(chosen[0]["job_id"])
-    names = {each["dig"]: str(each["number"]) for each in planned}
-    return data, {"names": names, "only": [each["dig"] for each in chosen]}
+    # A dig that the latest run did not see has an earlier plan's sheet, which is asked for alone.
+    job_id = min(chosen, key=lambda each: "unseen_by" in each)["job_id"]
+    own = {each["dig"]: each for each in planned if each["job_id"] == job_id}
+    data = dig_data(job_id)
+    for dig in data["digs"]:
+        dig["due"] = own.get(dig["dig"], dig)["due"]
+    names = {number: str(each["number"]) for number, each in own.items()}
+    return data, {
+        "names": names,
+        "only": [each["dig"] for each in chosen if each["job_id"] == job_id],
+    }

@@ -11,7 +11,7 @@ from werkzeug.exceptions import Conflict
 
 from pitcast.service.store import batches, jobs, planner, standing, workers
 from pitcast.service.store.database import now
-from pitcast.service.store.models import UNFINISHED, AnalysisRun, Assessment, Job, Line, Task
+from pitcast.service.store.models import UNFINISHED, AnalysisRun, Assessment, Dig, Job, Line, Task
 from pitcast_gateway import schemas
 from pitcast_gateway.api import paging
 from pitcast_gateway.openapi import Routes
@@ -88,14 +88,15 @@ def delete_job(job_id: str) -> None:
 
 def keep_standing(batch_id: str, job_id: str | None = None) -> None:
     """Refuse to delete the assessment that a line's verdict and digs come from."""
+    of_batch = select(Assessment.line_id).where(Assessment.batch_id == batch_id)
+    standing.refresh(service().database, Line.id.in_(of_batch))
     with service().database.reading() as session:
         if own := session.get(Assessment, batch_id):
             shown = standing.newest(session, Line.id == own.line_id, answered=True).get(own.line_id)
-            if shown and shown.id == own.job_id and job_id in (None, shown.id):
-                raise Conflict(
-                    "This is the assessment that its line shows. Assess the line again first, or "
-                    "delete the line."
-                )
+            digs = select(Dig.planned).where(Dig.line_id == own.line_id, Dig.is_planned)
+            needed = {shown and shown.id, *(each["job_id"] for each in session.scalars(digs))}
+            if own.job_id and own.job_id in needed and job_id in (None, own.job_id):
+                raise Conflict("Its line's verdict or open digs come from this assessment.")
 
 
 def job_response(job_id: str) -> tuple[dict[str, Any], dict[str, str]]:

@@ -37,8 +37,8 @@ blueprint = Routes("results", __name__, description="What a job found")
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _PARQUET = "application/vnd.apache.parquet"
-_GEOJSON = "application/geo+json"
-_KML = "application/vnd.google-earth.kml+xml"
+GEOJSON_TYPE = "application/geo+json"
+KML_TYPE = "application/vnd.google-earth.kml+xml"
 _TABLE = {
     "name": "name",
     "in": "path",
@@ -195,24 +195,26 @@ def records(query: Mapping[str, Any], job_id: str) -> Response:
 
 
 @blueprint.get("/jobs/<job_id>/line.geojson")
-@blueprint.doc(responses=gives(_GEOJSON, "GeoJSON", {"type": "FeatureCollection", "features": []}))
+@blueprint.doc(
+    responses=gives(GEOJSON_TYPE, "GeoJSON", {"type": "FeatureCollection", "features": []})
+)
 @blueprint.problems(404, 409)
 def geojson(job_id: str) -> Response:
     """The route with its digs, markers and valves as GeoJSON"""
-    return download(_document(job_id, GEOJSON, "coordinates"), GEOJSON, _GEOJSON)
+    return download(site_document(job_id, GEOJSON, "coordinates"), GEOJSON, GEOJSON_TYPE)
 
 
 @blueprint.get("/jobs/<job_id>/line.kml")
-@blueprint.doc(responses=gives(_KML, "KML", "<?xml…"))
+@blueprint.doc(responses=gives(KML_TYPE, "KML", "<?xml…"))
 @blueprint.problems(404, 409)
 def kml(job_id: str) -> Response:
     """The route with its digs, markers and valves as KML"""
-    return download(_document(job_id, KML, "coordinates"), KML, _KML)
+    return download(site_document(job_id, KML, "coordinates"), KML, KML_TYPE)
 
 
 def dig_data(job_id: str) -> dict[str, Any]:
     """What `dig_sheets.html` and `dig_records.workbook` take."""
-    data: dict[str, Any] = json.loads(b"".join(_document(job_id, DIG_DATA, "a plan of digs")))
+    data: dict[str, Any] = json.loads(b"".join(site_document(job_id, DIG_DATA, "a plan of digs")))
     return data
 
 
@@ -226,7 +228,7 @@ def _asked_digs(query: Mapping[str, Any], data: Mapping[str, Any]) -> list[int] 
     return [dig]
 
 
-def _document(job_id: str, name: str, needs: str) -> Iterator[bytes]:
+def site_document(job_id: str, name: str, needs: str) -> Iterator[bytes]:
     result_of(job_id, "report")
     if not chunks.layout(service().database, job_id, name):
         raise NotFound(

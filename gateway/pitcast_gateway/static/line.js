@@ -24,7 +24,8 @@ onSubmit(byId("findings"), async (form) => {
   const records = [...form.querySelectorAll("tr[data-record]")].flatMap((row) => {
     const [depth, length, action, comment] = [...row.querySelectorAll("input, select")].map((control) => control.value.trim());
     if (!depth && !length && !comment && action === "none") return [];
-    const sizes = { depth_pct: depth ? Number(depth) : null, length_mm: length ? length / form.dataset.perMm : null };
+    const unit = form.elements.unit.value;
+    const sizes = { [`depth_${unit}`]: depth ? depth / (unit === "mm" ? form.dataset.perMm : 1) : null, length_mm: length ? length / form.dataset.perMm : null };
     return { ...JSON.parse(row.dataset.record), ...sizes, action, comment: comment || null, date: form.elements.date.value, inspection: form.dataset.inspection };
   });
   if (!records.length) throw { detail: "Enter a depth or an action for at least one defect." };

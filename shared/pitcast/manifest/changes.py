@@ -27,16 +27,34 @@ def differences(before: Inputs, after: Inputs) -> list[dict[str, Any]]:
 
 
 def renamed_inspections(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, str]:
-    """The new name of each inspection that has kept its file and sheet."""
+    """The new name of each inspection that has kept its date, or else its file and sheet."""
 
-    def by_source(document: Mapping[str, Any]) -> dict[str, str]:
+    def known_by(document: Mapping[str, Any], *by: str) -> dict[str, str]:
         runs = document.get("inspections") or ()
-        keys = [json.dumps([run.get(key) for key in ("file", "sheet", "where")]) for run in runs]
+        keys = [json.dumps([run.get(key) for key in by]) for run in runs]
         times = Counter(keys)
         return {key: label(run) for key, run in zip(keys, runs, strict=True) if times[key] == 1}
 
-    old, new = by_source(before), by_source(after)
-    return {old[key]: new[key] for key in old.keys() & new.keys() if old[key] != new[key]}
+    names: dict[str, str] = {}
+    for by in (("date",), ("file", "sheet", "where")):
+        old, new = known_by(before, *by), known_by(after, *by)
+        names |= {old[key]: new[key] for key in old.keys() & new.keys()}
+    return {old: new for old, new in names.items() if old != new}
+
+
+def tallies(document: Mapping[str, Any], files: Mapping[str, Any]) -> dict[str, Any]:
+    """For each inspection, all that the numbers of its rows depend on."""
+    return {
+        label(run): [
+            (files.get(each.get("file")), each.get("sheet"))
+            for each in (run, *_as_list(run.get("parts")))
+        ]
+        for run in document.get("inspections") or ()
+    }
+
+
+def _as_list(given: Any) -> list[Any]:
+    return given if isinstance(given, list) else [given] if given else []
 
 
 def _values(document: Mapping[str, Any], files: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -2,7 +2,8 @@
 
 import html
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
@@ -90,6 +91,27 @@ def kml(result: JobResult) -> bytes:
         _point(_placemark(folder, name, about, each["kind"]), each)
     written: bytes = tostring(root, encoding="utf-8", xml_declaration=True)
     return written
+
+
+def geojson_renumbered(stored: bytes, digs: Mapping[int, Row]) -> bytes:
+    """With the `number` and the `due` date that a line has for each dig of the plan."""
+    collection = json.loads(stored)
+    for about in (each["properties"] for each in collection["features"]):
+        if about["kind"] == "dig" and (own := digs.get(about["dig"])):
+            about |= {"dig": own["number"], "due": own["due"]}
+    return json.dumps(collection, ensure_ascii=False, separators=(",", ":")).encode()
+
+
+def kml_renumbered(stored: bytes, digs: Mapping[int, Row]) -> bytes:
+    """Likewise. Users' text is escaped, so it cannot look like a dig's tags."""
+
+    def renamed(found: re.Match[str]) -> str:
+        own = digs.get(int(found[1]))
+        number, due = (own["number"], own["due"]) if own else (found[1], found[3])
+        return f"<name>Dig {number}</name><description>Dig {number}: {found[2]}, due {due}"
+
+    start = r"<name>Dig (\d+)</name><description>Dig \d+: (\w+), due ([\d-]+)"
+    return re.sub(start, renamed, stored.decode()).encode()
 
 
 def _pieces(result: JobResult) -> list[list[list[float]]]:

@@ -7,11 +7,14 @@ from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection
 from pitcast.text import listed
 
+_REACH_M = 3.0
+
 
 def corrected(
     links: Frame, old: Frame, new: Frame, runs: tuple[Inspection, Inspection], warn: Warn
 ) -> Frame:
-    """A match that is made displaces both defects' others, unless those are confirmed too."""
+    """`old` is on the later odometer. A match that is made displaces both defects' others, unless
+    those are confirmed too."""
     if not runs[1].matches:
         return links.with_columns(by_hand=False)
     said = pl.DataFrame(
@@ -23,15 +26,23 @@ def corrected(
         orient="row",
     ).unique(["earlier_row", "row", "is_of_step"], keep="last", maintain_order=True)
     for side, column, rows in (("earlier", "earlier_row", old), ("later", "row", new)):
-        places = rows.select(pl.col("source_row").alias(column), pl.int_range(pl.len()).alias(side))
+        places = rows.select(
+            pl.col("source_row").alias(column),
+            pl.int_range(pl.len()).alias(side),
+            pl.col("distance_m").alias(f"{side}_m"),
+            (pl.col("length_mm").fill_null(0) / 1e3).alias(f"{side}_length_m"),
+        )
         said = said.join(places, on=column, how="left", maintain_order="left")
-    holds = pl.col("is_of_step") & pl.col("earlier").is_not_null() & pl.col("later").is_not_null()
+    reach_m = _REACH_M + pl.col("earlier_length_m") + pl.col("later_length_m")
+    is_near = (pl.col("earlier_m") - pl.col("later_m")).abs() <= reach_m
+    holds = pl.col("is_of_step") & is_near.fill_null(False)
     if lost := [
         f"{a} with {b}" for a, b in said.filter(~holds).select("earlier_row", "row").rows()
     ]:
         warn(
             f"Inspection {runs[1].label}: Corrected matches do not count unless they pair rows of "
-            f"corrosion in {runs[0].label} and {runs[1].label} ({listed(lost)})."
+            f"corrosion that lie near each other in {runs[0].label} and {runs[1].label} "
+            f"({listed(lost)})."
         )
     pair, said = ["earlier", "later"], said.filter(holds)
     links = links.cast(dict.fromkeys(pair, pl.Int64))

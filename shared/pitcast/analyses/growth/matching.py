@@ -77,7 +77,8 @@ def match(
             "relation": pl.Series(found.relation, dtype=pl.String),
         }
     )
-    links = corrected(links, old, new, (inspections[step], inspections[step + 1]), warn)
+    moved = old.with_columns(distance_m=alignment.to_later(floats(old, "distance_m")))
+    links = corrected(links, moved, new, (inspections[step], inspections[step + 1]), warn)
     if (fewer := min(old.height, new.height)) >= 20 and links.height < 0.1 * fewer:
         warn(
             f"{title}: only {links.height:,} defects match. Check that both tallies are of this "

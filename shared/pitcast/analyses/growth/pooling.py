@@ -164,7 +164,7 @@ class _Walk:
             old, linked, self.repairs, both, self.warn, is_previous=is_previous
         )
         self.lost += unaccounted.flaws(flaws, onward, self.flaws, self.repairs, both[0])
-        self.uninspected = unaccounted.uninspected(old, onward[-1])
+        self.uninspected = max(self.uninspected, unaccounted.uninspected(old, onward[-1]))
 
     def placed(self, found: History, commissioned_year: float) -> Frame:
         """For all metal loss, its place in the history and any unexpected rate."""

@@ -5,17 +5,17 @@ import io
 import json
 import uuid
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import IO, Any
 
-from sqlalchemy import case, delete, func, insert, literal, select, update
+from sqlalchemy import delete, func, insert, literal, select
 from sqlalchemy.orm import Session
 
 from pitcast.catalog import GRAPH
 from pitcast.errors import PitcastError
 from pitcast.manifest.batch import described
-from pitcast.manifest.changes import differences, renamed_inspections
+from pitcast.manifest.changes import differences, label, renamed_inspections, tallies
 from pitcast.manifest.form import ManifestError
 from pitcast.manifest.model import Manifest
 from pitcast.service.settings import Settings
@@ -33,6 +33,7 @@ from pitcast.service.store.models import (
     LineEvent,
 )
 from pitcast.service.store.planner import Ready
+from pitcast.text import listed
 
 RECORDS = "field.rows"
 MEASURING = ("depth_tolerance", "certainty")
@@ -113,7 +114,11 @@ class Edit:
         known = {**line.files, **(added or {})}
         named = (table.get(key) for _, table, key, _ in GRAPH.form.sources(document))
         files = {each: known[each] for each in named if each}
-        self._relabel(renamed_inspections(line.manifest, document), document)
+        names = renamed_inspections(line.manifest, document)
+        self._relabel(names, document)
+        old, new = tallies(line.manifest, line.files), tallies(document, files)
+        old = {names.get(each, each): source for each, source in old.items()}
+        self._forget_rows([each for each in old if old[each] != new.get(each)], document)
         if changes := differences((line.manifest, line.files), (document, files)):
             self.note(what, changes if line.manifest else ())
             line.name, line.manifest, line.files = name, document, files
@@ -185,8 +190,28 @@ class Edit:
         for record in self.records():
             if (name := record.found["inspection"]) in names:
                 record.found = record.found | {"inspection": names[name]}
-        mine = update(Dig).where(Dig.line_id == self.line.id, Dig.inspection.in_(names))
-        self.session.execute(mine.values(inspection=case(names, value=Dig.inspection)))
+        for dig in self.session.scalars(select(Dig).where(Dig.line_id == self.line.id)):
+            dig.inspection = names.get(dig.inspection, dig.inspection)
+            dig.places = {names.get(name, name): place for name, place in dig.places.items()}
+
+    def _forget_rows(self, changed: Collection[str], document: dict[str, Any]) -> None:
+        """A tally that is issued anew may have other defects in the same rows."""
+        runs = {label(run): run for run in document.get("inspections") or ()}
+        for name, run in runs.items():
+            if matches := run.get("matches"):
+                run["matches"] = [m for m in matches if not {name, m.get("earlier")} & set(changed)]
+        own = [r for r in self.records() if not r.withdrawn_at and r.found["inspection"] in changed]
+        placed = {"distance_m", "offset_m"}
+        if lost := [
+            r for r in own if r.found["inspection"] not in runs or not placed & set(r.found)
+        ]:
+            raise ConflictError(
+                f"Records refer to rows of a tally that would be replaced or removed "
+                f"({listed([each.number for each in lost])}). Withdraw them first, and enter them "
+                "again afterwards."
+            )
+        for record in own:
+            record.found = {key: value for key, value in record.found.items() if key != "row"}
 
 
 def line_of(session: Session, batch_id: str) -> Line | None:

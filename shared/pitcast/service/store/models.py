@@ -194,6 +194,8 @@ class Dig(Base):
     inspection: Mapped[str]
     planned: Mapped[dict[str, Any]]
     defects: Mapped[list[dict[str, Any]]] = mapped_column(deferred=True)
+    # Its `span` and `rows` in each inspection whose plan had it.
+    places: Mapped[dict[str, Any]] = mapped_column(deferred=True)
 
 
 class DigRecord(Base):

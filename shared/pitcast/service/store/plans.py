@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
+from pitcast.methods.arrays import Ints
 from pitcast.service.store import jobs
 from pitcast.service.store.database import Database
 from pitcast.service.store.models import Job
@@ -46,10 +48,14 @@ class Plan:
         """What a list of lines shows of it."""
         answer = self.summary["answer"] or {}
         plan = self.summary["analyses"].get("integrity") or {}
+        analyses = self.summary["analyses"]
+        again = plan.get("reinspection", {}).get("date")
+        measure_again = (analyses.get("thickness") or {}).get("next_inspection")
         return {
+            "is_partial": bool((analyses.get("growth") or {}).get("uninspected")),
             **{name: answer.get(name) for name in ("verdict", "headline")},
             **{name: plan.get(name) for name in ("maop_mpa", "safe_pressure_mpa")},
-            "next_inspection": plan.get("reinspection", {}).get("date"),
+            "next_inspection": min(filter(None, (again, measure_again)), default=None),
             "units": answer.get("units") or self.summary["parameters"]["options"]["units"],
         }
 
@@ -57,18 +63,26 @@ class Plan:
         """From the odometer of one of its inspections to its latest, if they can be aligned."""
         if inspection in self.inspections[-1:]:
             return list(spans)
-        if "histories" not in self.summary["tables"]:
+        if "histories" not in self.summary["tables"] or inspection not in self.inspections:
             return None
-        table = StoredTable(self.database, self.job_id, "histories")
-        known = table.where(
-            pl.col("inspection") == inspection, "inspection", "distance_m", "aligned_m"
-        )
-        if known.is_empty():
-            return None
-        own_m, latest_m = known.sort("distance_m").drop("inspection").to_numpy().T
-        sign, ends_m = -1 if latest_m[-1] < latest_m[0] else 1, np.reshape(spans, (-1, 2))
-        ends_m = np.sort(sign * ends_m + np.interp(ends_m, own_m, latest_m - sign * own_m))
-        return [(start, end) for start, end in ends_m.tolist()]
+        ends_m = np.reshape(spans, (-1, 2))
+        welds = StoredTable(self.database, self.job_id, "welds").where(True)
+        steps = [
+            welds.filter(earlier_inspection=name).select("earlier_m", "later_m")
+            for name in self.inspections[self.inspections.index(inspection) : -1]
+        ]
+        # Runs without welds were aligned by their defects.
+        if min(step.height for step in steps) < 2:
+            table = StoredTable(self.database, self.job_id, "histories")
+            columns = "inspection", "distance_m", "aligned_m"
+            steps = [table.where(pl.col("inspection") == inspection, *columns).drop("inspection")]
+        for step in steps:
+            if step.is_empty():
+                return None
+            own_m, later_m = step.sort(step.columns[0]).to_numpy().T
+            sign = -1 if later_m[-1] < later_m[0] else 1
+            ends_m = sign * ends_m + np.interp(ends_m, own_m, later_m - sign * own_m)
+        return [(start, end) for start, end in np.sort(ends_m).tolist()]
 
 
 def rows_of(table: StoredTable, which: pl.Expr | bool = True) -> list[dict[str, Any]]:
@@ -78,12 +92,16 @@ def rows_of(table: StoredTable, which: pl.Expr | bool = True) -> list[dict[str, 
 
 def same_digs(old: Sequence[Span], new: Sequence[Span]) -> list[int | None]:
     """For each new dig, the first old one at its place that no dig before it has taken."""
-    start_m, end_m = np.reshape(old, (-1, 2)).T
+    spans = np.reshape(old, (-1, 2))
     is_free, found = np.ones(len(old), dtype=bool), list[int | None]()
-    for first_m, last_m in new:
-        here = np.flatnonzero(
-            is_free & (start_m <= last_m + _REACH_M) & (first_m - _REACH_M <= end_m)
-        )
-        is_free[here[:1]] = False
+    for span in new:
+        here = overlaps(spans, span)
+        here = here[is_free[here]][:1]
+        is_free[here] = False
         found.append(int(here[0]) if len(here) else None)
     return found
+
+
+def overlaps(spans: ArrayLike, span: Sequence[float]) -> Ints:
+    start_m, end_m = np.reshape(spans, (-1, 2)).T
+    return np.flatnonzero((start_m <= span[1] + _REACH_M) & (span[0] - _REACH_M <= end_m))

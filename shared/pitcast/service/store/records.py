@@ -1,4 +1,4 @@
-"""A line's records of digs. None is ever changed or deleted: it is withdrawn, and stays."""
+"""A line's records of digs. None is ever deleted: it is withdrawn, and stays."""
 
 import datetime
 import json
@@ -13,25 +13,22 @@ from pitcast.analyses.ingest.dig_pairs import with_inspections
 from pitcast.errors import InputError
 from pitcast.inputs import InputFile
 from pitcast.service.store.database import now
+from pitcast.service.store.digs import dig_of
 from pitcast.service.store.lines import FIRST_RECORD, HEADERS, Edit, checked
 from pitcast.service.store.models import Dig, DigRecord
 from pitcast.tally import read_field
 from pitcast.text import counted, listed
 
 MOST_RECORDS = 20_000
-_REACH_M = 1.0
 
 
 def add(edit: Edit, given: Sequence[Mapping[str, Any]], source: str = "") -> list[str]:
     """Returns the reader's warnings. A record displaces that of the same defect and day."""
     found, warnings = _read(given, edit)
     held = {_subject(each.found): each for each in edit.records() if not each.withdrawn_at}
-    digs = edit.session.scalars(
-        select(Dig)
-        .where(Dig.line_id == edit.line.id)
-        .order_by(Dig.is_planned.desc(), Dig.number.desc())
-        .options(undefer(Dig.defects))
-    ).all()
+    mine = select(Dig).where(Dig.line_id == edit.line.id).options(undefer(Dig.places))
+    digs = edit.session.scalars(mine).all()
+    found = [_completed(each, held.get(_subject(each))) for each in found]
     number, at, changes = edit.next_number(DigRecord, FIRST_RECORD), now(edit.session), []
     standing = [each.found for each in held.values()]
     again = {_subject(each) for each in found}
@@ -42,7 +39,7 @@ def add(edit: Edit, given: Sequence[Mapping[str, Any]], source: str = "") -> lis
     for each in found:
         if each not in standing:
             standing.append(each)
-            own = {"found": each, "dig": _dig_of(each, digs), "who": edit.who, "at": at}
+            own = {"found": each, "dig": dig_of(each, digs), "who": edit.who, "at": at}
             edit.session.add(DigRecord(line_id=edit.line.id, number=number, **own))
             changes.append({"key": f"record {number}", "before": None, "after": each})
             number += 1
@@ -82,21 +79,26 @@ def _read(given: Sequence[Mapping[str, Any]], edit: Edit) -> tuple[list[dict[str
         raise InputError("Each record needs a row or a place.")
     found = json.loads(read.select(*HEADERS).write_json())
     kept = [{name: value for name, value in each.items() if value is not None} for each in found]
-    return kept, table.reading["warnings"]
+    warnings = list(table.reading["warnings"])
+    if (read["inspection"] != runs[-1].label).any():
+        warnings.append(
+            f"Records of an earlier inspection repair nothing that {runs[-1].label} lists. If it "
+            "lists those defects, record them there too."
+        )
+    return kept, warnings
+
+
+def _completed(found: dict[str, Any], old: DigRecord | None) -> dict[str, Any]:
+    """What was measured or noted that day stays, unless it is given anew."""
+    if old is None:
+        return found
+    has_depth = "depth_pct" in found or "depth_mm" in found
+    kept = {k: v for k, v in old.found.items() if not (has_depth and k.startswith("depth"))}
+    before, now = kept.get("comment", ""), found.get("comment", "")
+    comment = before if now in before else now if before in now else f"{before}; {now}"
+    return kept | found | ({"comment": comment} if comment else {})
 
 
 def _subject(found: Mapping[str, Any]) -> tuple[Any, ...]:
     place = ("row",) if "row" in found else ("joint", "offset_m", "distance_m", "clock_deg")
     return tuple(found.get(name) for name in ("inspection", "date", *place))
-
-
-def _dig_of(found: Mapping[str, Any], digs: Sequence[Dig]) -> int | None:
-    def is_of(defect: Mapping[str, Any]) -> bool:
-        if "row" in found:
-            return bool(defect["source_row"] == found["row"])
-        name = "distance_m" if "distance_m" in found else "offset_m"
-        is_near = defect[name] is not None and abs(defect[name] - found[name]) <= _REACH_M
-        return is_near and (name == "distance_m" or defect["joint"] == found.get("joint"))
-
-    own = (dig for dig in digs if dig.inspection == found["inspection"])
-    return next((dig.number for dig in own if any(map(is_of, dig.defects))), None)

@@ -57,7 +57,7 @@ def upgrade() -> None:
         "digs",
         numbered,
         *_required(number=sa.Integer, is_planned=sa.Boolean, due=sa.Date, first_due=sa.Date),
-        *_required(inspection=sa.Text, planned=sa.JSON, defects=sa.JSON),
+        *_required(inspection=sa.Text, planned=sa.JSON, defects=sa.JSON, places=sa.JSON),
     )
     _of_a_line(
         "dig_records",
