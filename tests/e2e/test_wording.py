@@ -68,7 +68,7 @@ def card_of(page, service, path, rows):
 def test_every_remedy_names_a_control_that_a_card_has(page, service, tmp_path):
     (file := tmp_path / "any.csv").write_text("distance [ft],depth [%]\n100,30\n")
     tables = [survey(file, kind=kind)[0] for kind in ("tally", *READERS)]
-    page.goto(service.url)
+    page.goto(f"{service.url}/new")
     labels = set(page.evaluate(LABELS_OF_CARDS, tables))
     # Backticks are the manual's, and a pair without its key is filled into another message.
     whole = (text.replace("{ x }", '{ depth = "..." }') for text in messages() if "`" not in text)

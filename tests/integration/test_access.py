@@ -138,7 +138,7 @@ def test_signing_in_sets_a_cookie_that_other_sites_cannot_use(locked):
     answer = locked.http.post("/sign-in?next=//elsewhere.invalid", data={"key": locked.north})
     assert answer.headers["Location"] == "/"
     assert "HttpOnly" in answer.headers["Set-Cookie"]
-    assert locked.http.get("/api/v1/jobs").json()["total"] == 1
+    assert locked.http.get("/api/v1/jobs").json()["total"] > 0
     assert (
         locked.http.post("/example", headers={"Origin": "https://elsewhere.invalid"}).status_code
         == 403

@@ -9,6 +9,7 @@ import pytest
 
 from pitcast.analyses.ingest.sections import Stretches
 from pitcast.analyses.integrity import IntegrityOptions, rules
+from pitcast.display import Display
 from pitcast.manifest.model import Inspection, Pipeline
 from pitcast.methods.response import Condition, GasRule, LiquidRule
 
@@ -47,7 +48,7 @@ def test_the_service_chooses_the_rule_and_the_option_wins(options, service, name
 )
 def test_the_class_follows_from_the_design_factor(factor, location_class):
     """The factors of classes 1 to 4 are at most 0.72, 0.60, 0.50 and 0.40."""
-    stretches = Stretches.of([], Pipeline(design_factor=factor))
+    stretches = Stretches.of([], Pipeline(design_factor=factor), Display("metric"))
     assert stretches.values["location_class"].tolist() == [location_class]
 
 

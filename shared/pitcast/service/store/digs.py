@@ -62,6 +62,7 @@ def updated(line_id: str, digs: Sequence[Dig], found: Carried) -> list[Dig]:
     """Bring the line's digs up to date, and return the new ones."""
     by_number, latest = {dig.number: dig for dig in digs}, found.plan.inspections[-1]
     last, new, own = max(by_number, default=0), [], []
+    kept_dates = {dig.number: _kept_date(dig, found.plan) for dig in digs}
     for dig in digs:
         dig.is_planned = dig.number in found.unseen
         if dig.is_planned:
@@ -72,7 +73,7 @@ def updated(line_id: str, digs: Sequence[Dig], found: Carried) -> list[Dig]:
             new.append(dig := Dig(line_id=line_id, number=(last := last + 1), first_due=due))
             dig.places = {}
         else:
-            kept = _kept_date(dig := by_number[number], found.plan)
+            dig, kept = by_number[number], kept_dates[number]
         dig.is_planned, dig.inspection = True, latest
         dig.due = min(due, datetime.date.fromisoformat(kept or row["due"]))
         dig.planned = row | {"job_id": found.plan.job_id, "kept_due": kept}
