@@ -48,7 +48,7 @@ def likelihood(tables: Sequence[grid.Table], patterns: Ints) -> grid.Table:
     product = tables[0][patterns[:, 0]]
     for run in range(1, len(tables)):
         product *= tables[run][patterns[:, run]]
-        if run % 2:
+        if run % 2 and len(tables) > 2:
             product /= product.max(axis=1, keepdims=True)
             np.maximum(product, np.float32(1e-14), out=product)
     return product
@@ -104,9 +104,9 @@ class _Problem:
         scores[:, : self.size] = cells @ grid.flushed((log_prior[:-1] - log_prior[-1]).T / _STEP)
         for run, (tool, at) in enumerate(zip(self.tools, self.of_tool, strict=True)):
             by_node = (cells / parts[run]) @ grid.earlier(tool.years_before)
-            for index, step in zip(at, _STEP * np.eye(len(at)), strict=True):
-                slope = (tool.table(values[at] + step) - nodes[run]) / _STEP
-                scores[:, index] += np.einsum("pn,pn->p", by_node, slope[patterns[:, run]])
+            for index, table in tool.nudged(values[at], _STEP):
+                slope = grid.flushed((table - nodes[run]) / _STEP)
+                scores[:, at[index]] += np.einsum("pn,pn->p", by_node, slope[patterns[:, run]])
         found = np.c_[log_chance + np.log(chance), scores]
         found[len(found) - dug :] -= found[len(found) - 2 * dug : len(found) - dug]
         return found[:, 0], found[:, 1:]

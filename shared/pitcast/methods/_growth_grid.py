@@ -24,6 +24,7 @@ NODES_PCT = np.arange(-1.0, 101)
 # Depths to come. The last bin is through the wall.
 AHEAD_EDGES = np.r_[0, 1.5, 2.5, 3.5, 5, 6.5, 8:101:2, 200]
 AHEAD_PCT = np.minimum((AHEAD_EDGES[1:] + AHEAD_EDGES[:-1]) / 2, 100)
+_FAR_SDS = 8.5
 
 
 def cell_sd_pct(years: float) -> Floats:
@@ -34,8 +35,21 @@ def cell_sd_pct(years: float) -> Floats:
 
 def binned(mean_pct: Floats, sd_pct: Floats, inner_edges: Floats) -> Floats:
     """Normal distributions as histograms, one in each row. The outer bins are open."""
-    below = scipy.special.ndtr((inner_edges - mean_pct[:, None]) / sd_pct[:, None])
-    mass: Floats = np.diff(below, axis=1, prepend=0, append=1)
+    return between(normal_below((inner_edges[:, None] - mean_pct) / sd_pct)).T
+
+
+def normal_below(z: Floats) -> Floats:
+    """Most of a table lies so far out that it need not be computed."""
+    below, near = (z > 0).astype(np.float64), np.abs(z) < _FAR_SDS
+    below[near] = scipy.special.ndtr(z[near])
+    return below
+
+
+def between(below: Floats) -> Floats:
+    """From the probabilities below each inner edge, one in each row, to those of the bins."""
+    mass = np.empty((len(below) + 1, *below.shape[1:]))
+    mass[0], mass[-1] = below[0], 1 - below[-1]
+    np.subtract(below[1:], below[:-1], out=mass[1:-1])
     return mass
 
 
@@ -58,7 +72,7 @@ def quantiles(mass: Floats, edges: Floats, levels: tuple[float, ...]) -> Floats:
     found = []
     for level in levels:
         wanted = level * total[:, -1]
-        bin_ = (total < wanted[:, None]).sum(axis=1)
-        inside = 1 - (total[rows, bin_] - wanted) / np.maximum(mass[rows, bin_], 1e-300)
+        bin_ = (total >= wanted[:, None]).argmax(axis=1)
+        inside = 1 - (total[rows, bin_] - wanted) / np.maximum(mass[rows, bin_], 1e-30)
         found.append(edges[bin_] + inside * np.diff(edges)[bin_])
     return np.stack(found, axis=1)

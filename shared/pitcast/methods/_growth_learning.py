@@ -47,7 +47,7 @@ def learnt(
     )
     if len(tools) < 2 or len(seen.zone) < 2 * _LEAST_PER_ZONE:
         return model, seen
-    rates = np.concatenate([cells @ np.sqrt(grid.RATE) for cells in model.blocks(kinds)])
+    rates = model.means(kinds, np.sqrt(grid.RATE))[:, 0]
     zone = _zones(rates[kind_of], distance_m)
     if not zone.any():
         return model, seen
@@ -75,7 +75,7 @@ def _sampled(patterns: Ints, counts: Floats, most: int = _MOST_PATTERNS) -> tupl
 
 
 def _tilt(model: Model, seen: Evidence, weights: Floats) -> Floats:
-    cells, log_prior = model.cells(seen), model.prior.log_cells(np.array(model.shape))
+    cells, log_prior = model.weights(seen).astype(np.float64), model.prior.log_cells(np.array(model.shape))
     tilt = np.zeros(TILTS.shape[1])
     for _ in range(8):
         factor = np.exp(TILTS @ tilt)

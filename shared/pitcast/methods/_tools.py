@@ -1,5 +1,6 @@
 """How a tool reads a true depth. A reading is a whole percent, or one of two codes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,8 +56,26 @@ class Tool:
 
     def table(self, own: Floats) -> Floats:
         """P(reading or code | node), with a row for each reading or code."""
-        read = readings(own, self.sigma_pct)
-        read *= (self.threshold_pct <= READINGS_PCT)[:, None]
+        return self._reported(own, readings(own, self.sigma_pct))
+
+    def nudged(self, own: Floats, step: float) -> Iterator[tuple[int, Floats]]:
+        """The table with each parameter that has a say moved by a step too small to bend it."""
+        z = _standardised(own, self.sigma_pct, grid.NODES_PCT)
+        parts, wide = _parts_below(z), z / _OUTLIER_NOISE
+        below = _mixed(own, *parts)
+        slope = _mixed(own, np.exp(-0.5 * z * z), np.exp(-0.5 * wide * wide) / _OUTLIER_NOISE)
+        slope /= np.sqrt(2 * np.pi)
+        for index, moved in enumerate(own + step * np.eye(len(own))):
+            if index == OUTLIERS:
+                yield index, self._reported(moved, grid.between(_mixed(moved, *parts)))
+            elif index in (BIAS, SCALE, NOISE, POWER):
+                apart = _standardised(moved, self.sigma_pct, grid.NODES_PCT) - z
+                yield index, self._reported(moved, grid.between(below + slope * apart))
+            elif self.years_before:
+                yield index, self._reported(moved, grid.between(below))
+
+    def _reported(self, own: Floats, read: Floats) -> Floats:
+        read[self.threshold_pct > READINGS_PCT] = 0
         if self.years_before == 0:
             # Only what the latest run reported is on the list at all.
             read /= np.maximum(read.sum(axis=0), 0.02)
@@ -91,14 +110,23 @@ def scatter_pct(own: Floats, sigma_pct: float, reading_pct: Floats | float) -> F
 def readings(own: Floats, sigma_pct: float, depth_pct: Floats = grid.NODES_PCT) -> Floats:
     """P(reading | depth), before any threshold. Scatter that follows the depth is skewed too: it is
     normal on an axis whose unit is the scatter."""
+    return grid.between(_mixed(own, *_parts_below(_standardised(own, sigma_pct, depth_pct))))
+
+
+def _standardised(own: Floats, sigma_pct: float, depth_pct: Floats) -> Floats:
+    """Each edge between two readings, from the mean reading of each depth."""
     steps = 1 / scatter_pct(own, sigma_pct, _AXIS_PCT[1:] - 0.5)
-    axis = np.r_[0, np.cumsum(steps)]
+    axis = np.concatenate([[0], np.cumsum(steps)])
     edges = np.interp(READINGS_PCT[:-1] + 0.5, _AXIS_PCT, axis)
     mean_pct = np.maximum(mean_reading_pct(own, depth_pct), np.minimum(depth_pct, 1))
-    z = edges[:, None] - np.interp(mean_pct, _AXIS_PCT, axis)
-    outliers = scipy.special.expit(own[OUTLIERS])
-    below = (1 - outliers) * scipy.special.ndtr(z) + outliers * scipy.special.ndtr(
-        z / _OUTLIER_NOISE
-    )
-    mass: Floats = np.diff(below, axis=0, prepend=0, append=1)
-    return mass
+    z: Floats = edges[:, None] - np.interp(mean_pct, _AXIS_PCT, axis)
+    return z
+
+
+def _parts_below(z: Floats) -> tuple[Floats, Floats]:
+    return grid.normal_below(z), grid.normal_below(z / _OUTLIER_NOISE)
+
+
+def _mixed(own: Floats, usual: Floats, outlying: Floats) -> Floats:
+    found: Floats = usual + scipy.special.expit(own[OUTLIERS]) * (outlying - usual)
+    return found

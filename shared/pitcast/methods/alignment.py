@@ -149,8 +149,11 @@ def align_welds(earlier_m: ArrayLike, later_m: ArrayLike) -> Alignment:
     a_m, b_m = map(_without_drift, given) if alike else given
     model = SpanModel.of(b_m, _USUAL_NOISE_M)
     ways = [a_m, -a_m[::-1]]
-    anchors = [_anchors(way, b_m, model) for way in ways]
-    backwards = len(anchors[1][0]) > len(anchors[0][0])
+    anchors = [_anchors(ways[0], b_m, model)]
+    # Joints that fit one way along most of the line do not fit better the other way.
+    if len(anchors[0][0]) <= min(len(a_m) / 2, _MOST_SEEDS) / 2:
+        anchors.append(_anchors(ways[1], b_m, model))
+    backwards = len(anchors[-1][0]) > len(anchors[0][0])
     if len(anchors[backwards][0]):
         i, j, model = _completed(ways[backwards], b_m, *anchors[backwards])
         evidence = _evidence(ways[backwards], b_m, i, j, model)

@@ -4,7 +4,7 @@ It is internal to Pitcast. The true burst pressure is taken from full-scale test
 known to have survived the pressures that the line has held.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +23,7 @@ BURST_TESTS = {"uneven": (0.196, 0.296, 0.100), "flat": (0.365, 1.084, 0.086)}
 _DEEPEST_TESTED = 0.85
 _KNOTS_YEARS = np.array([0, 1, 2, 3, 5, 7, 10, 14, 20, 30, 50, 100.0])
 _MARGIN_STEP, _LENGTH_STEP, _GROWTH_STEP = 0.01, 0.06, 0.06
-_BLOCK = 1024
+_BLOCK, _SHAPES_AT_ONCE = 128, 4
 _LIMIT_PCT = 80.0
 
 
@@ -57,7 +57,8 @@ class Chances:
 
 @dataclass(frozen=True)
 class Source:
-    """Gives the cells of the defects `rows`, and takes cells to their depths at another time."""
+    """Gives the weights of the cells of the defects `rows`, and takes cells to their depths at
+    another time."""
 
     rows: Ints
     cells: Callable[[Ints], Floats]
@@ -67,7 +68,7 @@ class Source:
 def of_model(model: Model, seen: Evidence, rows: Ints) -> list[Source]:
     is_dug = ~np.isnan(seen.measured[rows, 0])
     return [
-        Source(own, lambda at: model.cells(seen[at]), model.ahead if error else model.ahead_of_dug)
+        Source(own, lambda at: model.weights(seen[at]), model.ahead if error else model.ahead_of_dug)
         for own, error in ((rows[~is_dug], True), (rows[is_dug], False))
     ]
 
@@ -96,23 +97,52 @@ def chances(
     """`capacity` is a median and a coefficient of variation of the true over the chosen method's
     pressure, in place of the tests. Defects in no source have no chance of anything."""
     knots = _KNOTS_YEARS[: np.searchsorted(_KNOTS_YEARS, years.max()) + 1]
-    shapes, shape_of = _distinct(loads)
-    sums = np.zeros((len(shape_of), 2 * len(knots) + 2))
-    for source in (each for each in sources if len(each.rows)):
-        times = (*knots, loads.test_years, critical_years)
-        ahead = np.array([source.ahead(float(each)) for each in times])
-        rows = source.rows[np.argsort(shape_of[source.rows], kind="stable")]
-        for own in np.split(rows, np.flatnonzero(np.diff(shape_of[rows])) + 1):
-            shape = _Shape(loads.chosen.method, capacity, *shapes[shape_of[own[0]]])
-            by_cell = shape.by_cell(np.array(times), ahead)
-            for start in range(0, len(own), _BLOCK):
-                block = own[start : start + _BLOCK]
-                sums[block] = source.cells(block) @ by_cell
+    times = np.r_[knots, loads.test_years, critical_years]
+    sums = _summed(sources, loads, times, capacity, _Shapes.by_cell, 2 * len(knots) + 2)
     survived, critical = sums[:, -2], sums[:, -1]
-    found = np.maximum.accumulate(sums[:, :-2].reshape(len(sums), 2, len(knots)), axis=-1)
-    found /= np.maximum(survived, 1e-300)[:, None, None]
-    burst = _between(found[:, 0], knots, years)
-    return Chances(burst, np.minimum(_between(found[:, 1], knots, years), 1 - burst), critical)
+    found = sums[:, :-2].reshape(len(sums), 2, len(knots)).transpose(1, 2, 0).copy()
+    for knot in range(1, len(knots)):
+        np.maximum(found[:, knot], found[:, knot - 1], out=found[:, knot])
+    found /= np.maximum(survived, 1e-300)
+    burst, leak = (_between(each, knots, years) for each in found)
+    return Chances(burst, np.minimum(leak, 1 - burst), critical)
+
+
+def critical_chance(sources: Sequence[Source], loads: Loads, years: float) -> Floats:
+    """Only the `critical` of `chances`."""
+    return _summed(sources, loads, np.array([years]), None, _Shapes.critical, 1)[:, 0]
+
+
+def _summed(
+    sources: Sequence[Source],
+    loads: Loads,
+    times: Floats,
+    capacity: tuple[float, float] | None,
+    by_cell: Callable[["_Shapes", Floats, Floats], Floats],
+    columns: int,
+) -> Floats:
+    """For each defect, the expected values of its shape's tables."""
+    shapes, shape_of = _distinct(loads)
+    sums = np.zeros((len(shape_of), columns))
+    for source in (each for each in sources if len(each.rows)):
+        ahead = np.array([source.ahead(float(each)).T for each in times])
+        for groups in _by_shape(source.rows, shape_of):
+            some = shapes[shape_of[[own[0] for own in groups]]].T[..., None, None]
+            tables = by_cell(_Shapes(loads.chosen.method, capacity, *some), times, ahead)
+            for own, table in zip(groups, tables, strict=True):
+                for start in range(0, len(own), _BLOCK):
+                    block = own[start : start + _BLOCK]
+                    # Single precision would round by a defect's place in its block.
+                    cells = source.cells(block).astype(np.float64)
+                    sums[block] = cells @ table.T / cells.sum(axis=1, keepdims=True)
+    return sums
+
+
+def _by_shape(rows: Ints, shape_of: Ints) -> Iterator[list[Ints]]:
+    rows = rows[np.argsort(shape_of[rows], kind="stable")]
+    groups = np.split(rows, np.flatnonzero(np.diff(shape_of[rows])) + 1)
+    for first in range(0, len(groups), _SHAPES_AT_ONCE):
+        yield groups[first : first + _SHAPES_AT_ONCE]
 
 
 def _distinct(loads: Loads) -> tuple[Floats, Ints]:
@@ -135,7 +165,7 @@ def _distinct(loads: Loads) -> tuple[Floats, Ints]:
             for mpa in (loads.needed_mpa, loads.held_mpa, loads.test_mpa)
         ),
     )
-    order = np.lexsort(columns)
+    order = np.lexsort([each for each in columns if each.size and np.ptp(each)] or columns)
     table = np.stack(columns, axis=1)[order]
     is_first = np.r_[True, np.diff(table, axis=0).any(axis=1)][: len(order)]
     shape_of = np.empty(len(order), dtype=np.int64)
@@ -144,8 +174,8 @@ def _distinct(loads: Loads) -> tuple[Floats, Ints]:
 
 
 @dataclass(frozen=True)
-class _Shape:
-    """Pressures are multiples of the operating pressure."""
+class _Shapes:
+    """Arrays are by shape, time and depth. Pressures are multiples of the operating pressure."""
 
     method: str
     capacity: tuple[float, float] | None
@@ -160,35 +190,53 @@ class _Shape:
     test: Floats
 
     def by_cell(self, times: Floats, ahead: Floats) -> Floats:
-        """For each cell: bursts by each time, leaks by each time, survival so far, and the need of
-        a dig. The last two of `times` are the test's and that need's."""
-        length_mm = (self.length_mm * np.maximum(1 + self.lengthening * times, 0.1))[:, None]
-        ratio = grid.AHEAD_PCT / 100
-        pipe = Strength(self.method, self.diameter_mm, self.wall_mm, self.chosen_margin)
-        chosen = pipe.pressure_mpa(ratio, length_mm)
-        log_median, scatter = self._capacities(pipe, chosen, length_mm)
-        pressures = np.r_[np.ones(len(times) - 2), self.test, 1.0][:, None]
+        """For each shape, in rows with a value for each cell: bursts by each time, leaks by each
+        time, survival so far, and the need of a dig. The last two of `times` are the test's and
+        that need's. `ahead` is by time, depth and cell."""
+        count, knots = len(self.held), len(times) - 2
+        log_median, scatter = self._capacities(times[:-1])
+        pressures = np.where(np.arange(knots + 1)[:, None] < knots, 1.0, self.test)
+        # From here on, by time, by kind and shape, and by depth or cell.
         bursts = scipy.special.ndtr((np.log(pressures) - log_median) / scatter)
-        held = scipy.special.ndtr((np.log(self.held) - log_median[:, 0]) / scatter[:, 0])
-        by_time = ahead[:-1] @ bursts[:, :-1].transpose(1, 2, 0)
-        ruled_out = np.maximum(ahead[0] @ held.T, by_time[-1]).clip(None, 1 - 1e-9)
-        burst = (by_time[:-1] - ruled_out).clip(0).mean(axis=-1)
-        through = (ahead[:-2, :, -1] - ahead[0, :, -1]).clip(0)[..., None]
-        stands = 1 - np.maximum(bursts[:, :-2, -1].T[:, None], ruled_out)
-        is_critical = (chosen[-1] < self.needed) | (grid.AHEAD_PCT > _LIMIT_PCT)
-        survived = (1 - ruled_out).mean(axis=-1) * (1 - ahead[0, :, -1])
-        leak = (through * stands).mean(axis=-1)
-        return np.column_stack([burst.T, leak.T, survived, ahead[-1] @ is_critical])
+        bursts = bursts.transpose(2, 0, 1, 3).reshape(knots + 1, -1, len(grid.AHEAD_PCT))
+        held = scipy.special.ndtr((np.log(self.held) - log_median[:, :, :1]) / scatter)
+        ruled_out = np.maximum(held.reshape(bursts[0].shape) @ ahead[0], bursts[-1] @ ahead[-2])
+        np.minimum(ruled_out, 1 - 1e-9, out=ruled_out)
+        through = np.maximum(ahead[:knots, -1] - ahead[0, -1], 0)
 
-    def _capacities(
-        self, pipe: Strength, chosen: Floats, length_mm: Floats
-    ) -> tuple[Floats, Floats]:
-        """The log median of the true pressure, by kind, time and depth; and its scatter."""
+        def of_kinds(values: Floats) -> Floats:
+            return (values[:count] + values[-count:]) / 2
+
+        found = np.empty((count, 2 * knots + 2, ahead.shape[-1]))
+        for at in range(knots):
+            found[:, at] = of_kinds(np.maximum(bursts[at] @ ahead[at] - ruled_out, 0))
+            stands = 1 - of_kinds(np.maximum(bursts[at, :, -1:], ruled_out))
+            found[:, knots + at] = through[at] * stands
+        found[:, -2] = (1 - of_kinds(ruled_out)) * (1 - ahead[0, -1])
+        found[:, -1:] = self.critical(times, ahead)
+        return found
+
+    def critical(self, times: Floats, ahead: Floats) -> Floats:
+        chosen = self._pipe.pressure_mpa(grid.AHEAD_PCT / 100, self._length_mm(times[-1:]))
+        is_critical = (chosen < self.needed) | (grid.AHEAD_PCT > _LIMIT_PCT)
+        found: Floats = (is_critical[:, 0].astype(np.float64) @ ahead[-1])[:, None]
+        return found
+
+    @property
+    def _pipe(self) -> Strength:
+        return Strength(self.method, self.diameter_mm, self.wall_mm, self.chosen_margin)
+
+    def _length_mm(self, times: Floats) -> Floats:
+        return self.length_mm * np.maximum(1 + self.lengthening * times[:, None], 0.1)
+
+    def _capacities(self, times: Floats) -> tuple[Floats, Floats]:
+        """The log median of the true pressure, for one or two kinds of loss; and its scatter."""
+        pipe, length_mm = self._pipe, self._length_mm(times)
         if self.capacity:
             bias, cov = self.capacity
-            scatter = np.full((1, 1, 1), np.sqrt(np.log1p(cov**2)))
-            return np.log(np.maximum(bias * chosen, 1e-30))[None], scatter
-        level, slope, scatter = np.array(list(BURST_TESTS.values())).T[..., None, None]
+            chosen = pipe.pressure_mpa(grid.AHEAD_PCT / 100, length_mm)
+            return np.log(np.maximum(bias * chosen, 1e-30))[None], np.sqrt(np.log1p(cov**2))
+        level, slope, scatter = np.array(list(BURST_TESTS.values())).T[..., None, None, None]
         bulging = modified_bulging(pipe.relative_length(length_mm))
         share = ligament(np.minimum(grid.AHEAD_PCT / 100, _DEEPEST_TESTED), bulging)
         return np.log(self.tested_margin) + level + slope * np.log(share), scatter
@@ -197,5 +245,8 @@ class _Shape:
 def _between(at_knots: Floats, knots: Floats, years: Floats) -> Floats:
     """Growing probabilities are smooth in their fourth root."""
     weights = np.array([np.interp(years, knots, row) for row in np.eye(len(knots))])
-    found: Floats = np.minimum((at_knots**0.25 @ weights) ** 4, 1)
-    return np.where(found < 1e-12, 0, found)
+    found: Floats = np.sqrt(np.sqrt(at_knots)).T @ weights
+    found *= found
+    found *= found
+    found[found < 1e-12] = 0
+    return np.minimum(found, 1, out=found)

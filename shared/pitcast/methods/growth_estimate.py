@@ -215,7 +215,7 @@ class GrowthEstimate:
         ahead = model.ahead_of_dug(float(checked("years", years, least=0)))
         table = ahead @ (read * (self.threshold_pct[-1] <= _tools.READINGS_PCT))
         kinds, kind_of = seen.distinct()
-        return np.concatenate([cells @ table for cells in model.blocks(kinds)]), kind_of
+        return model.means(kinds, table), kind_of
 
 
 def posterior_of(estimate: GrowthEstimate) -> tuple[Model, Evidence]:
@@ -232,7 +232,7 @@ def depth_quantiles(
     for chosen, spread in ((~is_dug, model.ahead), (is_dug, model.ahead_of_dug)):
         if len(rows := np.flatnonzero(chosen)):
             ahead = np.hstack([spread(each) for each in years])
-            mass = np.concatenate([cells @ ahead for cells in model.blocks(kinds[rows])])
+            mass = model.means(kinds[rows], ahead)
             for at, own in enumerate(np.split(mass, len(years), axis=1)):
                 found[at][:, rows] = grid.quantiles(own, grid.AHEAD_EDGES, levels).T
     return found[..., kind_of]
@@ -372,12 +372,7 @@ def _usual(readings: Ints) -> list[float]:
 
 def _described(model: Model, seen: Evidence, depth_pct: Floats, years: Floats) -> GrowthEstimate:
     kinds, kind_of = seen.distinct()
-    found = np.concatenate(
-        [
-            np.c_[cells @ grid.DEPTH, cells.reshape(-1, *grid.SHAPE).sum(axis=1)]
-            for cells in model.blocks(kinds)
-        ]
-    )
+    found = model.means(kinds, np.c_[grid.DEPTH, grid.RATE[:, None] == grid.RATES_PCT])
     true_pct, mass = found[:, 0], found[:, 1:]
     p10, p50, p90 = grid.quantiles(mass, grid.RATE_EDGES, _LEVELS).T
     shared = _Z_90 * model.tool_sd_pct(0, 1, true_pct)

@@ -3,9 +3,8 @@
 It is internal to Pitcast.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy
@@ -20,7 +19,9 @@ from pitcast.methods.arrays import Floats, Ints
 RATE_CHANGE = 0.25
 # This share of it is spread around each of three factors.
 _SMOOTHED = 0.6
-_BLOCK = 512
+_BLOCK = 128
+# Keeps the products of small probabilities within single precision.
+_SCALE = 1e15
 # What a zone's neighbours say tilts the odds by depth, by rate and for dormancy.
 TILTS = np.c_[
     np.log(grid.DEPTH / REFERENCE_PCT),
@@ -38,7 +39,7 @@ class Evidence:
     zone: Ints
     measured: Floats
 
-    def __getitem__(self, rows: Ints) -> "Evidence":
+    def __getitem__(self, rows: Ints | slice) -> "Evidence":
         return Evidence(self.readings[rows], self.zone[rows], self.measured[rows])
 
     def distinct(self) -> tuple["Evidence", Ints]:
@@ -81,22 +82,31 @@ class Model:
     @cached_property
     def _priors(self) -> grid.Table:
         tilted = self.prior.log_cells(np.array(self.shape)) + np.array(self.tilts) @ TILTS.T
-        found: grid.Table = np.exp(scipy.special.log_softmax(tilted, axis=1).clip(-35))
-        return found.astype(np.float32)
+        found: Floats = np.exp(scipy.special.log_softmax(tilted, axis=1).clip(-35))
+        return (found * _SCALE).astype(np.float32)
 
-    def cells(self, seen: Evidence) -> Floats:
-        """A row of probabilities for each defect."""
-        cells = likelihood(self._tables, seen.readings).astype(np.float64)
-        cells *= self._priors[seen.zone]
-        dug = np.flatnonzero(~np.isnan(seen.measured[:, 0]))
-        if len(dug):
-            cells[dug] *= measured_cells(seen.measured[dug])
-        cells /= cells.sum(axis=1, keepdims=True)
+    @cached_property
+    def _by_zone_and_reading(self) -> grid.Table:
+        return self._priors[:, None] * self._tables[-1]
+
+    def weights(self, seen: Evidence) -> grid.Table:
+        """A row for each defect, in proportion to the probability of each cell."""
+        cells: grid.Table = self._by_zone_and_reading[seen.zone, seen.readings[:, -1]]
+        if len(self.tools) > 1:
+            cells *= likelihood(self._tables[:-1], seen.readings)
+        if len(dug := np.flatnonzero(~np.isnan(seen.measured[:, 0]))):
+            both = cells[dug].astype(np.float64) * measured_cells(seen.measured[dug])
+            cells[dug] = np.maximum(both / both.max(axis=1, keepdims=True), 1e-35) * _SCALE
         return cells
 
-    def blocks(self, seen: Evidence) -> Iterator[Floats]:
-        for start in range(0, max(len(seen.zone), 1), _BLOCK):
-            yield self.cells(seen[np.arange(start, min(start + _BLOCK, len(seen.zone)))])
+    def means(self, seen: Evidence, by_cell: Floats) -> Floats:
+        """For each defect, the expected value of each column of `by_cell`."""
+        table = grid.flushed(np.column_stack([by_cell, np.ones(len(by_cell))]))
+        sums = np.empty((len(seen.zone), table.shape[1]))
+        for start in range(0, len(sums), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            sums[block] = self.weights(seen[block]) @ table
+        return sums[:, :-1] / sums[:, -1:]
 
     def tool_sd_pct(self, now: float, years: float, depth_pct: Floats) -> Floats:
         """The error that all defects share, from what is not known of the tools: `now` times that
@@ -107,7 +117,7 @@ class Model:
         weights = now * (1 / len(since) - since.mean() * slope) + years * slope
         by_parameter = np.c_[np.ones_like(depth_pct), depth_pct - REFERENCE_PCT, 0 * depth_pct]
         effect = (weights[:, None] * by_parameter[:, None]).reshape(-1, 3 * len(since))
-        found: Floats = np.sqrt(np.einsum("di,ij,dj->d", effect, np.array(self.covariance), effect))
+        found: Floats = np.sqrt((effect @ np.array(self.covariance) * effect).sum(axis=1))
         return found
 
     def ahead(self, years: float) -> Floats:
@@ -120,6 +130,13 @@ class Model:
 
 
 def spread_ahead(years: float, tool_sd_pct: Floats) -> Floats:
+    return _spread_ahead(years, tool_sd_pct.tobytes())
+
+
+# Each shard of a line asks for the same dozen or two.
+@lru_cache(maxsize=32)
+def _spread_ahead(years: float, packed_sd_pct: bytes) -> Floats:
+    tool_sd_pct = np.frombuffer(packed_sd_pct)
     # A tool's error cannot make a shallow defect deep, nor a negative one.
     sd = np.hypot(grid.cell_sd_pct(years), np.minimum(tool_sd_pct, (grid.DEPTH + 1) / 3))
     nodes, weights = np.polynomial.hermite_e.hermegauss(3 if years > 0 else 1)
@@ -129,4 +146,5 @@ def spread_ahead(years: float, tool_sd_pct: Floats) -> Floats:
     edges = grid.AHEAD_EDGES[1:-1]
     parts = [grid.binned(grid.DEPTH + grid.RATE * years * factor, sd, edges) for factor in factors]
     found: Floats = np.average(parts, axis=0, weights=weights)
+    found.flags.writeable = False
     return found
