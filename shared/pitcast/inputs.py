@@ -50,6 +50,10 @@ class InputFile:
     name: str
     size_bytes: int
     read: Callable[[], bytes] = field(repr=False)
+    read_part: Callable[[int, int], bytes] | None = field(default=None, repr=False)
+
+    def between(self, start: int, stop: int) -> bytes:
+        return self.read_part(start, stop) if self.read_part else self.read()[start:stop]
 
     @classmethod
     def from_path(cls, path: str | PathLike[str], name: str | None = None) -> InputFile:
@@ -61,7 +65,8 @@ class InputFile:
                 size_bytes = fstat(file.fileno()).st_size
         except OSError as error:
             raise _unopened(name, error) from error
-        return cls(name, size_bytes, partial(_read, path.absolute(), name))
+        read = partial(_read, path.absolute(), name)
+        return cls(name, size_bytes, read, read)
 
     @classmethod
     def from_bytes(cls, data: bytes, name: str) -> InputFile:
@@ -101,9 +106,12 @@ def as_input(source: Readable, name: str | None = None) -> InputFile:
     raise TypeError(f"expected a path or a polars or pandas frame, not {type(source).__name__}")
 
 
-def _read(path: Path, name: str) -> bytes:
+def _read(path: Path, name: str, start: int = 0, stop: int | None = None) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            if start:
+                file.seek(start)
+            return file.read(None if stop is None else stop - start)
     except OSError as error:
         raise _unopened(name, error) from error
 

@@ -1,7 +1,7 @@
 """Analyse a batch in this process. Use it as `pitcast.analyze`."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
@@ -11,6 +11,7 @@ import polars as pl
 
 from pitcast.catalog import GRAPH
 from pitcast.engine import SHARD_ROWS
+from pitcast.engine.blocks import Blocks
 from pitcast.engine.in_process import LocalJob, Progress, usable_threads
 from pitcast.engine.job_result import JobResult
 from pitcast.engine.schedule import Plan
@@ -48,7 +49,7 @@ class Result:
 
     @cached_property
     def tables(self) -> dict[str, pl.DataFrame]:
-        return {name: self._found.load(name, None) for name in self._found.summary["tables"]}
+        return {name: self._found.load(name) for name in self._found.summary["tables"]}
 
     def save(self, folder: str | PathLike[str], *, excel_csv: bool = False) -> list[Path]:
         """Write `summary.json`, a CSV for each table, the report and the workbook into `folder`.
@@ -63,7 +64,7 @@ class Result:
 
     def __reduce__(self) -> tuple[object, ...]:
         found = self._found
-        frames = {name: found.load(name, None) for name in found.tables}
+        frames = {name: found.load(name) for name in found.tables}
         return _unpickled, (found.summary, found.manifest, [a.name for a in found.wanted], frames)
 
     def __repr__(self) -> str:
@@ -81,18 +82,17 @@ class Result:
             return lambda file: file.write(workbook_bytes(self._found))
         if name in SITE_FILES:
             return lambda file: file.write(site_files.content(name, self._found))
-        table = self._found.load(name.removesuffix(".csv"), None)
+        table = self._found.load(name.removesuffix(".csv"))
         return lambda file: file.writelines(csv_blocks([table], for_excel=for_excel))
 
 
 def _unpickled(
     summary: dict[str, Any], manifest: Manifest, wanted: list[str], frames: dict[str, pl.DataFrame]
 ) -> Result:
-    def load(name: str, columns: Sequence[str] | None) -> pl.DataFrame:
-        return frames[name].clone().select(pl.all() if columns is None else columns)
-
     analyses = [GRAPH.analyses[name] for name in wanted]
-    return Result(JobResult(summary, manifest, analyses, set(frames), load))
+    return Result(
+        JobResult(summary, manifest, analyses, set(frames), lambda name: Blocks.of(frames[name]))
+    )
 
 
 def analyze(

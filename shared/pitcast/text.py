@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE_BYTES = 1 << 16
-_MOST_LISTED = 8
+MOST_LISTED = 8
 _BEYOND_ASCII = re.compile(r"[^\x00-\x7f]")
 _CONVINCING = 0.8
 _ENOUGH_LETTERS = 40
@@ -133,7 +133,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Known: {', '.join(choices)}."
 
 
-def listed(items: Sequence[object], total: int | None = None, most: int = _MOST_LISTED) -> str:
+def listed(items: Sequence[object], total: int | None = None, most: int = MOST_LISTED) -> str:
     """The first few items, and how many more there are."""
     shown = items[:most]
     more = (len(items) if total is None else total) - len(shown)
@@ -155,9 +155,9 @@ def rows_named(rows: Iterable[int]) -> str:
         # A series or an array is sorted as it is, without a Python object for each row.
         numbers = numbers.__array__().copy()
         numbers.sort()
-        first = numbers[:_MOST_LISTED].tolist()
+        first = numbers[:MOST_LISTED].tolist()
     else:
         numbers = list(numbers)
-        first = heapq.nsmallest(_MOST_LISTED, numbers)
+        first = heapq.nsmallest(MOST_LISTED, numbers)
     count = counted(len(numbers), "row")
     return f"{count}: {listed(first, len(numbers))}" if first else count

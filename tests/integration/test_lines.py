@@ -125,7 +125,10 @@ def test_a_later_run_neither_puts_a_deadline_off_nor_closes_what_it_does_not_see
     found = [
         (d["number"], d["status"], d["due"], d.get("unseen_by")) for d in client.lines.digs(line)
     ]
-    assert sorted(found) == [(1, "overdue", "2025-12-31", None), (2, "overdue", "2025-12-31", "2026-06-01")]
+    assert sorted(found) == [
+        (1, "overdue", "2025-12-31", None),
+        (2, "overdue", "2025-12-31", "2026-06-01"),
+    ]
     assert line["verdict"] != "fit"
 
 

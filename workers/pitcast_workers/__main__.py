@@ -24,6 +24,7 @@ def _exit_with(parent_pid: int) -> None:
 def main(name: str, parent_pid: int, queues: list[str]) -> None:
     threading.Thread(target=_exit_with, args=(parent_pid,), daemon=True).start()
     from celery import signals
+    from celery.worker import state
 
     from pitcast.service import logs
     from pitcast.service.broker import TASK_NAME, Publisher, celery_app
@@ -45,7 +46,9 @@ def main(name: str, parent_pid: int, queues: list[str]) -> None:
     publisher = Publisher(broker_url)
     watchdog = Watchdog(settings, database, publisher, name, queues)
     reconciler = Reconciler(settings, database, publisher, name, watchdog)
-    runner = Runner(settings, database, reconciler, name, queues)
+    runner = Runner(
+        settings, database, reconciler, name, queues, lambda: state.should_stop is not None
+    )
 
     def run(task_id: Any) -> None:
         with watchdog.working():

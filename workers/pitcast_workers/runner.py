@@ -21,11 +21,13 @@ from pitcast.service.store.database import (
     is_untranslatable,
 )
 from pitcast.service.store.planner import Ready
-from pitcast_workers.job_store import output_of
+from pitcast_workers.job_store import Memory, output_of
 from pitcast_workers.reconciler import Reconciler
 
 _T = TypeVar("_T")
 _MOST_OVERTAKERS = 50
+# For so long a worker stays with one job, before it looks at its queues again.
+_STAY_SECONDS = 2.0
 _log = logging.getLogger("pitcast.worker")
 
 
@@ -37,65 +39,93 @@ class Runner:
         reconciler: Reconciler,
         worker: str,
         queues: Sequence[str],
+        is_stopping: Callable[[], bool],
     ) -> None:
         self._settings, self._database, self._reconciler = settings, database, reconciler
-        self._worker, self._queues = worker, queues
+        self._taker = tasks.Taker(worker, settings.lease_seconds, queues)
+        self._is_stopping = is_stopping
+        self._memory: Memory | None = None
 
     def handle(self, task_id: int) -> None:
         try:
             for _ in range(_MOST_OVERTAKERS):
-                if (small := tasks.overtaker(self._database, task_id, self._queues)) is None:
+                if (first := tasks.next_for(self._database, task_id, self._taker.queues)) is None:
+                    return
+                if first == task_id:
                     break
-                self._attempt(small)
-            self._attempt(task_id)
+                self._stay_with_job(first)
+            self._stay_with_job(task_id)
         except UNAVAILABLE as error:
             # The task is still ready, or its lease will run out. Either way it is published again.
             _log.warning("The database is not available: %s", type(error).__name__)
 
-    def _attempt(self, task_id: int) -> None:
-        held = tasks.claim(self._database, task_id, self._worker, self._settings.lease_seconds)
-        if held is None:
-            return
-        started = time.monotonic()
-        about = {
-            "job_id": held.job_id,
-            "task": f"{held.stage}[{held.shard}]",
-            "attempt": held.attempt,
-        }
-        with self._leased(held):
-            outcome, ready = self._execute(held, about)
-        _log.info(
-            "Task %s", outcome, extra=about | {"seconds": round(time.monotonic() - started, 3)}
-        )
-        self._reconciler.announce(ready)
+    def _stay_with_job(self, task_id: int) -> None:
+        """Going straight on to a job's next task saves a message, a transaction and most reads."""
+        started, by = time.monotonic(), self._taker
+        held = tasks.claim(self._database, task_id, by.worker, by.lease_seconds)
+        if self._memory:
+            self._memory.known.counts = None
+        leave_at = started + _STAY_SECONDS
+        while held:
+            about = {
+                "job_id": held.job_id,
+                "task": f"{held.stage}[{held.shard}]",
+                "attempt": held.attempt,
+                "worker": by.worker,
+            }
+            with self._leased(held):
+                outcome, ready, held = self._execute(held, about, leave_at)
+            about["seconds"], started = round(time.monotonic() - started, 4), time.monotonic()
+            _log.info("Task %s", outcome, extra=about)
+            self._reconciler.announce(ready)
 
-    def _execute(self, held: tasks.Claim, about: dict[str, object]) -> tuple[str, list[Ready]]:
+    def _execute(
+        self, held: tasks.Claim, about: dict[str, object], leave_at: float
+    ) -> tuple[str, list[Ready], tasks.Claim | None]:
+        # Each use takes the memory, and only its success gives it back.
+        def work() -> tuple[Memory, tasks.Output, float]:
+            memory, self._memory = self._memory, None
+            memory = memory if memory and memory.job_id == held.job_id else Memory.of(held)
+            return memory, *output_of(self._database, held, memory)
+
+        def store() -> tuple[list[Ready], tasks.Claim | None] | None:
+            memory = unused.pop() if unused else Memory.of(held)
+            then = self._taker if time.monotonic() < leave_at and not self._is_stopping() else None
+            stored = tasks.complete(self._database, held, output, memory.known, then)
+            self._memory = memory if stored else None
+            return stored
+
         try:
             try:
-                output = self._patiently(lambda: output_of(self._database, held))
+                *unused, output, seconds = self._patiently(work)
             except InputError as error:
-                return "rejected its input", self._reject(held, str(error), "input")
-            ready = self._patiently(lambda: tasks.complete(self._database, held, output))
+                return "rejected its input", self._reject(held, str(error), "input"), None
+            about["analysis_seconds"] = round(seconds, 4)
+            stored = self._patiently(store)
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # a panic in Rust code is no `Exception`
             # A deleted batch takes its tables from under the tasks that still run.
             if not self._patiently(lambda: tasks.is_held(self._database, held)):
-                return "was superseded", []
+                return "was superseded", [], None
             _log.exception("Task crashed", extra=about)
             if is_disk_full(error):
                 full = "The disk is full. Free some space, then run the batch again."
-                return "failed", self._reject(held, full, "service")
+                return "failed", self._reject(held, full, "service"), None
             why = (
                 f"it met an internal error ({type(error).__name__}); the worker's log has the "
                 "details"
             )
-            return "crashed", self._patiently(
-                lambda: tasks.release(
-                    self._database, self._settings, held.job_id, held.task_id, held.attempt, why
-                )
+            return (
+                "crashed",
+                self._patiently(
+                    lambda: tasks.release(
+                        self._database, self._settings, held.job_id, held.task_id, held.attempt, why
+                    )
+                ),
+                None,
             )
-        return ("was superseded", []) if ready is None else ("succeeded", ready)
+        return ("succeeded", *stored) if stored else ("was superseded", [], None)
 
     def _reject(self, held: tasks.Claim, reason: str, cause: str) -> list[Ready]:
         try:

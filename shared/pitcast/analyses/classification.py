@@ -1,5 +1,6 @@
 """Damage types and dimension classes of the latest inspection."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -7,14 +8,15 @@ import numpy as np
 import polars as pl
 
 from pitcast.analyses.ingest import RUNS
-from pitcast.analyses.line import IS_CORROSION, counts, floats, greatest
+from pitcast.analyses.line import IS_CORROSION, counted_corrosion, counts, floats, greatest
 from pitcast.engine import columns as c
-from pitcast.engine.stage import Analysis, Warn
+from pitcast.engine.blocks import Blocks
+from pitcast.engine.stage import Analysis, Each, Warn, for_each
 from pitcast.engine.tables import Frame, Row, Table
 from pitcast.manifest import keys as k
 from pitcast.manifest.keys import key
 from pitcast.methods.arrays import Floats
-from pitcast.methods.damage_types import DamageTypes, damage_types
+from pitcast.methods.damage_types import DamageTypes, damage_types, interval_of
 from pitcast.methods.dimensions import CLASSES, class_index
 
 
@@ -54,6 +56,15 @@ CLASSIFIED = Table(
 
 
 @dataclass(frozen=True)
+class Edges:
+    """Of the intervals, in hexadecimal: as numbers they would keep only ten digits."""
+
+    edges: list[str]
+    labels: list[str]
+    unit: str
+
+
+@dataclass(frozen=True)
 class DeepTail:
     count: int
     deepest_pct: float | None
@@ -70,26 +81,17 @@ class Classification:
     dimension_classes: dict[str, int]
 
 
-def classify(
-    rows: Annotated[
-        Frame, RUNS.whole("source_row", "kind", "wall_mm", "depth_pct", "length_mm", "width_mm")
-    ],
+def find_types(
+    loss: Annotated[Blocks, RUNS.whole("kind", "wall_mm", "depth_pct", "length_mm", "width_mm")],
     options: ClassificationOptions,
     warn: Warn,
-) -> tuple[Annotated[Frame, CLASSIFIED], Annotated[Frame, DAMAGE_TYPES], Classification]:
-    corrosion = rows.filter(IS_CORROSION)
-    types, unit = types_of(corrosion, options)
-    sized = rows.fill_null(0.0)
-    shape = class_index(*(floats(sized, name) for name in ("length_mm", "width_mm", "wall_mm")))
-    classes = rows.select(
-        "source_row",
-        dimension_class=pl.when(
-            pl.col("length_mm").is_not_null(), pl.col("width_mm").is_not_null()
-        ).then(pl.Series(CLASSES).gather(shape)),
-        damage_type=pl.when(IS_CORROSION).then(
-            pl.Series(types.labels).gather(types.interval(residual_wall(rows, unit)))
-        ),
-    )
+) -> tuple[Annotated[Frame, DAMAGE_TYPES], Edges, Classification]:
+    classes, parts = Counter[str](), []
+    for rows in loss:
+        classes.update(counts(_dimension_classes(rows)))
+        parts.append(counted_corrosion([rows], "wall_mm", "depth_pct"))
+    corrosion = pl.concat(parts)
+    (types, unit), total = types_of(corrosion, options), int(corrosion["count"].sum())
     intervals = pl.DataFrame(
         {
             "damage_type": types.labels,
@@ -97,7 +99,7 @@ def classify(
             "residual_to": types.edges[1:],
             "unit": unit,
             "count": types.counts,
-            "share": types.counts / max(corrosion.height, 1),
+            "share": types.counts / max(total, 1),
         }
     )
     if types.barrier > options.damage_barrier:
@@ -106,7 +108,7 @@ def classify(
             "five."
         )
     result = Classification(
-        defects=corrosion.height,
+        defects=total,
         type_count=types.type_count,
         barrier=types.barrier,
         unit=unit,
@@ -115,9 +117,35 @@ def classify(
             types.counts[np.array(types.labels) == "deep_tail"].sum(),
             greatest(corrosion["depth_pct"]),
         ),
-        dimension_classes=counts(classes["dimension_class"]),
+        dimension_classes=dict(sorted(classes.items())),
     )
-    return classes, intervals, result
+    return (
+        intervals,
+        Edges([edge.hex() for edge in types.edges.tolist()], types.labels, unit),
+        result,
+    )
+
+
+@for_each(Each.SHARD)
+def classify(
+    rows: Annotated[Frame, RUNS.shard("kind", "wall_mm", "depth_pct", "length_mm", "width_mm")],
+    known: Edges,
+) -> Annotated[Frame, CLASSIFIED]:
+    edges = np.array([float.fromhex(each) for each in known.edges])
+    labels = pl.Series(known.labels).gather(interval_of(edges, residual_wall(rows, known.unit)))
+    return rows.select(
+        "source_row",
+        dimension_class=_dimension_classes(rows),
+        damage_type=pl.when(IS_CORROSION).then(labels),
+    )
+
+
+def _dimension_classes(rows: Frame) -> pl.Series:
+    sizes = (
+        floats(rows, pl.col(name).fill_null(0)) for name in ("length_mm", "width_mm", "wall_mm")
+    )
+    is_sized = rows["length_mm"].is_not_null() & rows["width_mm"].is_not_null()
+    return pl.Series(CLASSES).gather(class_index(*sizes)).set(~is_sized, None)
 
 
 def residual_wall(rows: Frame, unit: str) -> Floats:
@@ -125,10 +153,14 @@ def residual_wall(rows: Frame, unit: str) -> Floats:
     return floats(rows, share if unit == "%" else share * pl.col("wall_mm") / 100)
 
 
+def each_residual(counted: Frame, unit: str) -> Floats:
+    return np.repeat(residual_wall(counted, unit), counted["count"].to_numpy())
+
+
 def types_of(rows: Frame, options: ClassificationOptions) -> tuple[DamageTypes, str]:
-    """The damage types of corrosion rows: in mm on one nominal wall, else in percent."""
+    """The damage types of counted corrosion: in mm on one nominal wall, else in percent."""
     unit = "mm" if rows["wall_mm"].round(2).n_unique() == 1 else "%"
-    return damage_types(residual_wall(rows, unit), barrier=options.damage_barrier), unit
+    return damage_types(each_residual(rows, unit), barrier=options.damage_barrier), unit
 
 
 ANALYSIS = Analysis(
@@ -136,7 +168,7 @@ ANALYSIS = Analysis(
     queue="classification",
     about="Damage types and dimension classes",
     needs=("inspections",),
-    stages=(classify,),
+    stages=(find_types, classify),
     result=Classification,
     tables=(DAMAGE_TYPES,),
     features=(CLASSIFIED.shard(),),

@@ -140,7 +140,14 @@ def degrade(
         active = ~block["arrested"].to_numpy()
         counted = (active | limits.failed) & ~block["repaired"].to_numpy()
         hazard = -np.log1p(-np.minimum(curve.rupture_probability, 1 - 1e-16)) * counted
-        sums.append(sums_by_km(block, years, entropy=(curve.entropy * active).T, hazard=hazard.T))
+        sums.append(
+            sums_by_km(
+                floats(block, "distance_m"),
+                years,
+                entropy=(curve.entropy * active).T,
+                hazard=hazard.T,
+            )
+        )
         tables.append(_described(block, limits))
     table = pl.concat(tables)
     live = table.filter(~pl.col("entropy_status").is_in(["repaired", "not_growing"]))

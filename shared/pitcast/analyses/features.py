@@ -11,7 +11,7 @@ from pitcast.engine.columns import SOURCE_ROW
 from pitcast.engine.stage import Each, FeatureParts, for_each
 from pitcast.engine.tables import Frame, Table, ordered, side_by_side
 
-LEADING_ROWS = 1000
+LEADING_ROWS = 200
 USUAL_SORTS = ("-erf", "-depth_pct", "-growth_mm_per_year", "due")
 # What is known of a defect as it was inspected comes before its growth and what follows from that.
 PARTS = [
@@ -55,5 +55,5 @@ def join(
             for column in given.drop(SOURCE_ROW.name)
         )
     keys = FEATURES.rounded(features.select(sort.removeprefix("-") for sort in USUAL_SORTS))
-    firsts = (ordered(keys.with_row_index("at"), sort)["at"] for sort in USUAL_SORTS)
-    return features, features[pl.concat(at.head(LEADING_ROWS) for at in firsts).unique().sort()]
+    firsts = (ordered(keys.with_row_index("at"), sort, LEADING_ROWS)["at"] for sort in USUAL_SORTS)
+    return features, features[pl.concat(firsts).unique().sort()]

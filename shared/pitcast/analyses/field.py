@@ -11,7 +11,7 @@ import polars as pl
 from pitcast import tally
 from pitcast.analyses.growth import history
 from pitcast.analyses.growth.results import Learnt
-from pitcast.analyses.ingest import RUNS, FilesRead, kept, read_options
+from pitcast.analyses.ingest import MARKS, RUNS, FilesRead, kept, read_options
 from pitcast.analyses.ingest.dig_pairs import (
     UNPAIRED,
     USUAL_TOLERANCE_PCT,
@@ -22,11 +22,14 @@ from pitcast.analyses.ingest.digs_done import MENDS_ALL
 from pitcast.analyses.ingest.tables import FIELD_PAIRS, FIELD_ROWS, INSPECTION
 from pitcast.analyses.line import IS_CORROSION, floats, least, usual_sigma_pct
 from pitcast.engine import columns as c
+from pitcast.engine.blocks import Blocks, stacked
 from pitcast.engine.stage import Analysis, Files, Finding, Warn
 from pitcast.engine.tables import Frame, Row, Table
 from pitcast.manifest.form import OwnInput
 from pitcast.manifest.model import Inspection
+from pitcast.methods import growth_learning
 from pitcast.methods.growth_estimate import Calibration, calibrations_of
+from pitcast.methods.growth_model import Evidence
 from pitcast.methods.sizing import standard_error
 from pitcast.methods.verification import judge_tool, within_tolerance
 from pitcast.text import counted, rows_named
@@ -109,7 +112,8 @@ def read_field(
 def verify(
     records: Annotated[Frame, FIELD_ROWS],
     paired: Annotated[Sequence[Frame], FIELD_PAIRS.each()],
-    runs: Annotated[Sequence[Frame], RUNS.each(*history.COLUMNS, "joint")],
+    runs: Annotated[Sequence[Blocks], RUNS.each(*history.COLUMNS, "joint")],
+    marks: Annotated[Frame, MARKS.whole("thinnest_mm")],
     learnt: Learnt | None,
     inspections: Sequence[Inspection],
     warn: Warn,
@@ -120,8 +124,14 @@ def verify(
     for index, run in enumerate(inspections):
         pairs = _compared(paired[index], run, warn)
         if pairs.height:
-            known = calibrations_of(learnt.model)[index] if learnt else _alone(runs[index], run)
-            tools.append(_tool(pairs, known, run, usual_sigma_pct([run], runs[index])[0]))
+            walls = stacked([rows.select("wall_mm") for rows in runs[index]])
+            sigma_pct = usual_sigma_pct([run], walls)[0]
+            known = (
+                calibrations_of(learnt.model)[index]
+                if learnt
+                else _alone(runs[index], run, sigma_pct)
+            )
+            tools.append(_tool(pairs, known, run, sigma_pct))
             tables.append(VERIFICATION.checked(pairs.select(VERIFICATION.schema.names())))
             if run is inspections[-1]:
                 suggested = _suggested(runs[index], tools[-1]["pairs_needed"])
@@ -134,7 +144,7 @@ def verify(
     )
     for (why,), rows in unpaired.group_by("void", maintain_order=True):
         warn(f"Field records that {why} do not count ({rows_named(rows['field_row'])}).")
-    doubts = list(_doubts(every, least(runs[-1]["wall_mm"])))
+    doubts = list(_doubts(every, least(marks["thinnest_mm"])))
     doubts += [
         f"the digs reject the tool of inspection {tool['inspection']} as reading too shallow, "
         "and its readings could not be corrected"
@@ -207,10 +217,25 @@ def _compared(pairs: Frame, run: Inspection, warn: Warn) -> Frame:
     )
 
 
-def _alone(loss: Frame, run: Inspection) -> Calibration:
+def _alone(loss: Blocks, run: Inspection, sigma_pct: float) -> Calibration:
     """Without the growth analysis, from the run's own readings."""
-    start = decimal_year(run.date) - _ANY_AGE_YEARS
-    return history.estimate(history.begun(loss), start, [run]).tools[0]
+    parts = [
+        history.evidence_of(history.begun(rows.with_columns(is_own=True)), [run]) for rows in loss
+    ]
+    seen = Evidence(
+        *map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True))
+    )
+    model = growth_learning.learnt(
+        growth_learning.LineSample.of(seen),
+        years=np.array([decimal_year(run.date)]),
+        commissioned_year=decimal_year(run.date) - _ANY_AGE_YEARS,
+        sigma_pct=np.array([sigma_pct]),
+        threshold_pct=100 if run.threshold_pct is None else run.threshold_pct,
+        chance_matches=[0.0],
+        lost_share=[0.0],
+        known={},
+    )
+    return calibrations_of(model)[0]
 
 
 def _tool(pairs: Frame, known: Calibration, run: Inspection, sigma_pct: float) -> Row:
@@ -239,15 +264,17 @@ def _tool(pairs: Frame, known: Calibration, run: Inspection, sigma_pct: float) -
     }
 
 
-def _suggested(loss: Frame, needed: int) -> Frame:
+def _suggested(loss: Blocks, needed: int) -> Frame:
     """One trench shows many defects. Those near the reporting threshold say little."""
     depth = pl.col("depth_pct")
-    joints = (
-        loss.filter(IS_CORROSION, pl.col("repair").is_null(), pl.col("field_depth_pct").is_null())
-        .filter(depth >= depth.median())
-        .group_by(
-            "joint", place=pl.when(pl.col("joint").is_null()).then(pl.col("distance_m") // 12)
-        )
+    is_unseen = IS_CORROSION & pl.col("repair").is_null() & pl.col("field_depth_pct").is_null()
+    usual_pct = stacked([rows.filter(is_unseen).select(depth) for rows in loss])[
+        "depth_pct"
+    ].median()
+    place = pl.when(pl.col("joint").is_null()).then(pl.col("distance_m") // 12)
+    parts = [
+        rows.filter(is_unseen, depth >= (usual_pct or 0))
+        .group_by("joint", place=place)
         .agg(
             start_m=pl.min("distance_m"),
             end_m=pl.max("distance_m"),
@@ -255,7 +282,13 @@ def _suggested(loss: Frame, needed: int) -> Frame:
             deepest_pct=depth.max(),
             worth=depth.sum(),
         )
-        .sort("worth", "start_m", descending=[True, False])
+        for rows in loss
+    ]
+    joints = (
+        stacked(parts)
+        .group_by("joint", "place")
+        .agg(pl.min("start_m"), pl.max("end_m", "deepest_pct"), pl.sum("defects", "worth"))
+        .sort(pl.col("worth").round(6), "start_m", descending=[True, False])
     )
     before = pl.col("defects").cum_sum() - pl.col("defects")
     return joints.filter(before < needed).drop("place", "worth")

@@ -1,6 +1,6 @@
 """The ingested line, in the form that the methods take."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import polars as pl
@@ -67,6 +67,12 @@ def counts(values: pl.Series) -> dict[str, int]:
     return dict(values.rename("value").drop_nulls().value_counts().sort("value").rows())
 
 
+def counted_corrosion(blocks: Iterable[Frame], *columns: str) -> Frame:
+    """The distinct values of corrosion in those columns, in order, each with its `count`."""
+    parts = [rows.filter(IS_CORROSION).group_by(columns).len("count") for rows in blocks]
+    return pl.concat(parts).group_by(columns).agg(pl.sum("count").cast(pl.Int64)).sort(columns)
+
+
 def start_m(run: Inspection, unknown_mm: float = 0) -> pl.Expr:
     centred = run.box_reference == "centre"
     return pl.col("distance_m") - pl.col("length_mm").fill_null(unknown_mm) / 2e3 * centred
@@ -112,11 +118,9 @@ def usual_sigma_pct(inspections: Sequence[Inspection], rows: Frame) -> Floats:
     return np.array([sigma_pct(run, wall_mm) for run in inspections])
 
 
-def sums_by_km(rows: Frame, years: Floats, **values: Floats) -> Frame:
+def sums_by_km(distance_m: Floats, years: Floats, **values: Floats) -> Frame:
     """Sums of arrays with a row for each defect and a column for each year. Rows are in order."""
-    km, first = np.unique(
-        np.floor(floats(rows, "distance_m") / 1e3).astype(np.int64), return_index=True
-    )
+    km, first = np.unique(np.floor(distance_m / 1e3).astype(np.int64), return_index=True)
     sums = {name: np.add.reduceat(array, first).ravel() for name, array in values.items()}
     return pl.DataFrame(
         {"km": np.repeat(km, len(years)), "years": np.tile(years.astype(np.int64), len(km)), **sums}

@@ -5,3 +5,5 @@ UNFINISHED = ("queued", "running")
 # A table whose name starts with this passes between stages, and is gone when the job ends.
 SCRATCH = "~"
 SHARD_ROWS = 50_000
+# Unlike shards, stretches learn from their own defects. So their size is no setting.
+STRETCH_ROWS = 25_000

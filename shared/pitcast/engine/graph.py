@@ -10,6 +10,7 @@ from graphlib import TopologicalSorter
 from typing import Annotated, Any, get_args, get_origin
 
 from pitcast.engine import QUEUES
+from pitcast.engine.blocks import Blocks
 from pitcast.engine.job_result import JobResult
 from pitcast.engine.stage import Analysis, Documents, Each, FeatureParts, Files, Index, Scope, Warn
 from pitcast.engine.tables import DeclarationError, Read, Table
@@ -25,6 +26,7 @@ class Input:
     what: Any
     optional: bool
     many: bool
+    by_block: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +35,17 @@ class Stage:
 
     analysis: Analysis
     function: Callable[..., Any]
-    each: Each
+    each: Each | type
     inputs: Sequence[Input]
     outputs: Sequence[Any]
 
     @property
     def key(self) -> str:
         return f"{self.analysis.name}.{self.function.__name__}"
+
+    @property
+    def is_for_service(self) -> bool:
+        return Documents in self.outputs or hasattr(self.function, "for_service")
 
 
 class Graph:
@@ -105,9 +111,15 @@ class Graph:
         absent = [s.model for s in self.form.own_inputs if manifest.own_inputs[s.name] is None]
         if any(each.what in absent and not each.optional for each in stage.inputs):
             return 0
-        if stage.each is Each.SHARD:
-            return max(-(-scope.defects // shard_rows), 1) if scope and runs else 0
-        return {Each.JOB: 1, Each.INSPECTION: runs, Each.STEP: max(runs - 1, 0)}[stage.each]
+        counts: dict[Each | type, int] = {
+            Each.JOB: 1,
+            Each.INSPECTION: runs,
+            Each.STEP: max(runs - 1, 0),
+        }
+        if scope and runs:
+            counts[Each.SHARD] = max(-(-scope.defects // shard_rows), 1)
+            counts[Each.STRETCH] = scope.stretches
+        return counts.get(stage.each, 0)
 
     def _sources(self, stage: Stage, required_only: bool) -> Iterator[Stage]:
         others = [each for each in self.analyses.values() if each is not stage.analysis]
@@ -144,6 +156,8 @@ class Graph:
                 elif isinstance(each.what, Read):
                     if each.what.how == "shard" and stage.each is not Each.SHARD:
                         yield f"{stage.key} takes a shard, but does not run for each shard"
+                elif each.what is stage.each:
+                    continue
                 elif not each.many and any(s.each is not Each.JOB for s in self.makers(each.what)):
                     yield f"{stage.key} must take {each.name} as a Sequence"
             for made in stage.outputs:
@@ -171,7 +185,7 @@ def _stage(analysis: Analysis, function: Callable[..., Any]) -> Stage:
         function,
         getattr(function, "each", Each.JOB),
         [_input(name, hint) for name, hint in hints.items()],
-        [get_args(each)[1] if get_origin(each) is Annotated else each for each in outputs],
+        [get_args(each)[-1] if get_origin(each) in (Annotated, list) else each for each in outputs],
     )
 
 
@@ -181,7 +195,6 @@ def _input(name: str, hint: Any) -> Input:
     if optional:
         hint = next(each for each in get_args(hint) if each is not types.NoneType)
     many = get_origin(hint) is Sequence
-    what = (
-        mark.whole() if isinstance(mark, Table) else mark or (get_args(hint)[0] if many else hint)
-    )
-    return Input(name, what, optional, many)
+    kind = get_args(hint)[0] if many else hint
+    what = mark.whole() if isinstance(mark, Table) else mark or kind
+    return Input(name, what, optional, many, kind is Blocks)

@@ -12,12 +12,12 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 import pitcast
-from pitcast.engine import UNFINISHED, schedule
+from pitcast.engine import SCRATCH, UNFINISHED, schedule
 from pitcast.engine.graph import Stage
 from pitcast.engine.schedule import Plan, Returned
-from pitcast.engine.stage import Documents, FeatureParts
-from pitcast.engine.tables import Frame, Read, Table
-from pitcast.engine.task import Outcome, run_task, stored_name
+from pitcast.engine.stage import FeatureParts
+from pitcast.engine.tables import Frame, Read
+from pitcast.engine.task import Outcome, run_task
 from pitcast.errors import InputError
 from pitcast.inputs import InputFile
 
@@ -74,7 +74,7 @@ class LocalJob:
     def run(self, on_progress: Callable[[Progress], None] | None = None) -> None:
         threads = usable_threads()
         stages = self.plan.graph.stages.values()
-        unasked = [stage for stage in stages if Documents in stage.outputs]
+        unasked = [stage for stage in stages if stage.is_for_service]
         waiting: deque[tuple[Stage, int]] = deque()
         running: dict[Future[Outcome], tuple[Stage, int]] = {}
         pool = ThreadPoolExecutor(threads, thread_name_prefix="pitcast")
@@ -111,8 +111,8 @@ class LocalJob:
     def file(self, name: str) -> InputFile:
         return self._files[name]
 
-    def block_numbers(self, name: str) -> list[int]:
-        return sorted(self._blocks[name])
+    def layout(self, name: str) -> list[tuple[int, int]]:
+        return sorted((n, rows.height) for n, rows in dict(self._blocks.get(name, {})).items())
 
     def block(self, name: str, number: int, columns: Sequence[str] | None) -> Frame:
         rows = self._blocks[name][number]
@@ -160,7 +160,7 @@ class LocalJob:
     def _free(self, running: list[Stage], unasked: Collection[Stage]) -> None:
         """Drop the scratch tables that no stage will read again."""
         graph, counts = self.plan.graph, self.counts()
-        needed: set[Table] = set()
+        needed: set[str] = set()
         for stage in graph.stages.values():
             created, done = counts.get(stage.key, (1, 0))
             is_open = self._runs[stage.analysis.name].status in UNFINISHED and done < created
@@ -168,12 +168,10 @@ class LocalJob:
                 reads = [each.what for each in stage.inputs]
                 if FeatureParts in reads:
                     reads += [read for each in graph.analyses.values() for read in each.features]
-                needed.update(read.table for read in reads if isinstance(read, Read))
-        for stage in graph.stages.values():
-            for made in stage.outputs:
-                if isinstance(made, Table) and not made.is_published and made not in needed:
-                    for index in self._returned[stage.key]:
-                        self._blocks.pop(stored_name(made, stage, index), None)
+                needed.update(read.table.name for read in reads if isinstance(read, Read))
+        for name in list(self._blocks):
+            if name.startswith(SCRATCH) and name.partition(".")[0] not in needed:
+                del self._blocks[name]
 
     def _progress(self) -> Progress:
         runs = self._runs.values()

@@ -4,6 +4,9 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+import polars as pl
+
+from pitcast.engine.blocks import Blocks
 from pitcast.engine.stage import Analysis
 from pitcast.engine.tables import Frame, Table
 from pitcast.engine.values import typed
@@ -14,13 +17,13 @@ _T = TypeVar("_T")
 
 @dataclass(frozen=True)
 class JobResult:
-    """`wanted` are the analyses that were asked for, and `tables` the names that `load` takes."""
+    """`wanted` are the analyses that were asked for, and `tables` the names that `open` takes."""
 
     summary: dict[str, Any]
     manifest: Manifest
     wanted: Sequence[Analysis]
     tables: Collection[str]
-    load: Callable[[str, Sequence[str] | None], Frame]
+    open: Callable[[str], Blocks]
     _typed: dict[type, Any] = field(default_factory=dict)
 
     def get(self, kind: type[_T]) -> _T | None:
@@ -41,4 +44,11 @@ class JobResult:
         return table.name in self.tables
 
     def table(self, table: Table, *columns: str) -> Frame:
-        return self.load(table.name, columns or None)
+        return self.blocks(table, *columns).whole()
+
+    def blocks(self, table: Table, *columns: str) -> Blocks:
+        return self.open(table.name).narrowed(*columns)
+
+    def load(self, name: str) -> Frame:
+        """A whole table, without a copy of its blocks."""
+        return pl.concat(self.open(name), rechunk=False)

@@ -71,11 +71,18 @@ class Plan:
         ]
 
     def scope(self, ledger: Ledger) -> Scope | None:
-        found = ledger.returned([stage.key for stage in self.graph.makers(Scope)])
-        return typed(Scope, found[0].values[Scope.__name__]) if found else None
+        return next((typed(Scope, found) for found in self.values(Scope, ledger)), None)
 
-    def task_count(self, stage: Stage, scope: Scope | None) -> int:
+    def task_count(self, stage: Stage, scope: Scope | None, ledger: Ledger) -> int:
+        if isinstance(stage.each, type):
+            return len(self.values(stage.each, ledger))
         return self.graph.task_count(stage, self.manifest, scope, self.shard_rows)
+
+    def values(self, kind: type, ledger: Ledger) -> list[Any]:
+        """All that finished tasks returned or listed of that type, as JSON data."""
+        tasks = ledger.returned([maker.key for maker in self.graph.makers(kind)])
+        found = (task.values[kind.__name__] for task in tasks)
+        return [item for each in found for item in (each if isinstance(each, list) else [each])]
 
     def advance(
         self, runs: Mapping[str, RunState], ledger: Ledger, *, without: Collection[Stage] = ()
@@ -84,7 +91,7 @@ class Plan:
         its number of tasks. The stages in `without` count as done."""
         counts, scope = ledger.counts(), self.scope(ledger)
         sizes = {
-            stage: 0 if stage in without else self.task_count(stage, scope)
+            stage: 0 if stage in without else self.task_count(stage, scope, ledger)
             for stage in self.graph.stages.values()
         }
         done = {stage: counts.get(stage.key, (0, 0))[1] for stage in sizes}

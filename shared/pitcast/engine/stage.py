@@ -5,17 +5,20 @@ A stage is a plain function. The types in its signature say what it reads and re
 | Type | Is |
 |---|---|
 | `Annotated[Frame, TABLE]`, or with `TABLE.whole(...)`, `.shard(...)` or `.each(...)` | A table |
+| The same with `Blocks` for `Frame` | A table that is loaded block by block |
 | A dataclass that a stage returns | That value; `Sequence[...]` gives that of every task |
+| The dataclass that `for_each` names | The task's own item |
 | `Pipeline`, `Sequence[Inspection]`, `Sequence[Section]`, options | A part of the manifest |
 | An analysis's own input; `InputsGiven` | That table of the manifest; which of them it has |
 | `Written` | The system of units in which the manifest is written |
-| `Inspection`, `Index` | The task's own inspection; the task's number |
+| `Inspection`, `Index` | The inspection of the task or of its item; the task's number |
 | `Files` | The files of the inspection, the sections or the own input that the stage takes |
 | `Warn` | A function that takes a warning for the user |
 | `FeatureParts`, `JobResult` | What the analyses add to each defect; all that they found |
 
 With `| None`, the stage runs even if the stage that makes the input did not. A stage returns a
-table, a value, `Documents`, or a tuple of those.
+table, a value, a list of items, `Documents`, or a tuple of those. In place of a frame it may return
+one for each of some inspections or steps, by their index.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -23,6 +26,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any, NewType, Protocol, TypeVar
 
+from pitcast import engine
 from pitcast.engine.tables import Frame, Read, Table
 from pitcast.inputs import InputFile
 from pitcast.manifest.form import OwnInput
@@ -41,22 +45,31 @@ class Warn(Protocol):
 
 
 class Each(Enum):
-    """How a stage is cut into tasks. A step lies between two inspections."""
+    """How a stage is cut into tasks. A step lies between two inspections. Shards and stretches are
+    consecutive rows of the latest inspection's metal loss."""
 
     JOB = "job"
     INSPECTION = "inspection"
     STEP = "step"
     SHARD = "shard"
+    STRETCH = "stretch"
 
 
-def for_each(each: Each) -> Callable[[_Function], _Function]:
-    """Mark a stage that does not run once for the job. It stays a function that a test can call."""
+def for_each(each: Each | type) -> Callable[[_Function], _Function]:
+    """Mark a stage that does not run once for the job. With a dataclass, it runs for each item that
+    an earlier stage lists. It stays a function that a test can call."""
 
     def marked(function: _Function) -> _Function:
         function.__dict__["each"] = each
         return function
 
     return marked
+
+
+def for_service(function: _Function) -> _Function:
+    """Mark a stage that only prepares `Documents`."""
+    function.__dict__["for_service"] = True
+    return function
 
 
 @dataclass(frozen=True)
@@ -66,6 +79,14 @@ class Scope:
 
     missing: dict[str, str]
     defects: int
+
+    @property
+    def stretches(self) -> int:
+        return max(-(-self.defects // engine.STRETCH_ROWS), 1)
+
+    def stretch(self, index: int) -> range:
+        """Its rows of the latest inspection's metal loss. All stretches are about as long."""
+        return range(*(self.defects * n // self.stretches for n in (index, index + 1)))
 
 
 @dataclass(frozen=True)

@@ -106,15 +106,18 @@ def side_by_side(first: Frame, *others: Frame) -> Frame:
     return first
 
 
-def ordered(table: Frame, sort: str) -> Frame:
-    """Sort by `name` or `-name`, with missing values last and ties in their stored order."""
+def ordered(table: Frame, sort: str, most: int | None = None) -> Frame:
+    """Sort by `name` or `-name`, with missing values last and ties in their stored order. With
+    `most`, only so many rows are found."""
     names = [name.strip() for name in sort.split(",")]
-    return table.sort(
-        [name.removeprefix("-") for name in names],
-        descending=[name.startswith("-") for name in names],
-        nulls_last=True,
-        maintain_order=True,
-    )
+    by, descending = [n.removeprefix("-") for n in names], [n.startswith("-") for n in names]
+    if most is not None and 0 < 10 * most < table.height:
+        first = table[by[0]]
+        leading = first.top_k(most) if descending[0] else first.bottom_k(most)
+        if not leading.has_nulls():
+            last = leading.sort(descending=descending[0]).tail(1)
+            table = table.filter(first >= last if descending[0] else first <= last)
+    return table.sort(by, descending=descending, nulls_last=True, maintain_order=True)[:most]
 
 
 def _fits(found: pl.DataType, declared: pl.DataType) -> bool:

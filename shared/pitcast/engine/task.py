@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Protocol, overload
 
-import polars as pl
-
+from pitcast.engine.blocks import Blocks
 from pitcast.engine.graph import Input, Stage
 from pitcast.engine.job_result import JobResult
 from pitcast.engine.schedule import Ledger, Plan, Returned
@@ -21,7 +21,8 @@ class Store(Ledger, Protocol):
 
     def file(self, name: str) -> InputFile: ...
 
-    def block_numbers(self, name: str) -> Sequence[int]: ...
+    def layout(self, name: str) -> Sequence[tuple[int, int]]:
+        """The number and height of each block, in order."""
 
     def block(self, name: str, number: int, columns: Sequence[str] | None) -> Frame: ...
 
@@ -51,10 +52,10 @@ def run_task(plan: Plan, stage: Stage, index: int, store: Store) -> Outcome:
     made = returned if isinstance(returned, tuple) else (returned,)
     for declared, value in zip(stage.outputs, made, strict=True):
         if isinstance(declared, Table):
-            outcome.blocks.extend(_blocks(declared, value, stage, index, plan.shard_rows))
+            outcome.blocks.extend(_blocks(declared, value, loader))
         elif declared is Documents:
             outcome.documents.update(value)
-        elif isinstance(value, declared):
+        elif all(isinstance(e, declared) for e in (value if type(value) is list else [value])):
             outcome.returned.values[declared.__name__] = plain(value)
         else:
             raise DeclarationError(f"{stage.key} returned no {declared.__name__}")
@@ -71,32 +72,34 @@ def job_result(plan: Plan, store: Store) -> JobResult:
         plan.manifest,
         [analysis for analysis in graph.analyses.values() if analysis.name in wanted],
         {*summary["tables"], *own},
-        lambda name, columns: whole_table(store, name, columns),
+        lambda name: _opened(store, graph.tables[name], name, None),
     )
 
 
-def whole_table(store: Store, name: str, columns: Sequence[str] | None = None) -> Frame:
-    blocks = [store.block(name, number, columns) for number in store.block_numbers(name)]
-    return pl.concat(blocks, rechunk=columns is not None)
+def _opened(store: Store, table: Table, name: str, columns: Sequence[str] | None) -> Blocks:
+    return Blocks(store.layout(name), partial(store.block, name), table.empty, columns)
 
 
-def stored_name(table: Table, maker: Stage, index: int) -> str:
-    """Each inspection's or step's part of a scratch table is a table of its own."""
-    is_apart = maker.each in (Each.INSPECTION, Each.STEP) and not table.is_published
-    return f"{table.name}.{index}" if is_apart else table.name
-
-
-def _blocks(
-    table: Table, frame: Frame, stage: Stage, index: int, shard_rows: int
-) -> Iterator[Block]:
-    frame, name = table.checked(frame), stored_name(table, stage, index)
-    if table.is_published:
-        frame = table.rounded(frame)
-    if stage.each is not Each.JOB and name == table.name:
-        yield Block(name, index, frame)
-        return
-    for number, start in enumerate(range(0, max(frame.height, 1), shard_rows)):
-        yield Block(name, number, frame.slice(start, shard_rows))
+def _blocks(table: Table, made: Frame | dict[int, Frame], task: "_Loader") -> Iterator[Block]:
+    """Each inspection's or step's part of a scratch table is a table of its own. In a published
+    table those parts follow each other."""
+    each, index, shard_rows = task.stage.each, task.index, task.plan.shard_rows
+    is_apart = each in (Each.INSPECTION, Each.STEP) and not table.is_published
+    parts = made.items() if isinstance(made, dict) else [(index if is_apart else None, made)]
+    for part, given in parts:
+        frame, name, number = table.checked(given), table.name, index
+        if table.is_published:
+            frame = table.rounded(frame)
+            number += part * task.count(task.stage) if part else 0
+        elif frame.is_empty() and not table.open_ended:
+            continue
+        elif part is not None:
+            name = f"{name}.{part}"
+        if each is Each.JOB or is_apart:
+            for number, start in enumerate(range(0, max(frame.height, 1), shard_rows)):
+                yield Block(name, number, frame.slice(start, shard_rows))
+        else:
+            yield Block(name, number, frame)
 
 
 class _Lazy(Sequence[Frame]):
@@ -132,12 +135,13 @@ class _Loader:
             if given.optional and not all(map(self._has_finished, makers)):
                 return None
             if isinstance(what, Read):
-                return self._table(what)
-            tasks = self.store.returned([maker.key for maker in makers])
-            values = [typed(what, task.values[what.__name__]) for task in tasks]
-            return values if given.many else values[0]
+                return self._table(what, by_block=given.by_block)
+            values = self.plan.values(what, self.store)
+            if given.many:
+                return [typed(what, each) for each in values]
+            return typed(what, values[self.index if what is self.stage.each else 0])
         if what is Inspection:
-            return manifest.inspections if given.many else manifest.inspections[self.index]
+            return manifest.inspections if given.many else manifest.inspections[self._inspection()]
         special: dict[Any, Callable[[], Any]] = {
             Section: lambda: manifest.sections,
             Index: lambda: self.index,
@@ -149,24 +153,34 @@ class _Loader:
         }
         return special[what]() if what in special else manifest.get(what)
 
+    def _inspection(self) -> int:
+        if not isinstance(kind := self.stage.each, type):
+            return self.index
+        return int(self.plan.values(kind, self.store)[self.index]["inspection"])
+
+    def count(self, stage: Stage) -> int:
+        return self.plan.task_count(stage, self.plan.scope(self.store), self.store)
+
     def _has_finished(self, maker: Stage) -> bool:
-        done = self.store.counts().get(maker.key, (0, 0))[1]
-        return done == self.plan.task_count(maker, self.plan.scope(self.store))
+        return self.store.counts().get(maker.key, (0, 0))[1] == self.count(maker)
 
-    def _table(self, read: Read) -> Frame | Sequence[Frame]:
-        maker = self.plan.graph.makers(read)[0]
-        parts = self.plan.task_count(maker, None)
-        if read.how == "whole" and maker.key not in self.store.counts():
-            return read.table.empty().select(read.columns or read.table.schema.names())
+    def _table(self, read: Read, *, by_block: bool = False) -> Any:
+        table, each = read.table, self.plan.graph.makers(read)[0].each
+        parts = max(len(self.plan.manifest.inspections) - (each is Each.STEP), 0)
 
-        def part(index: int) -> Frame:
-            return whole_table(self.store, stored_name(read.table, maker, index), read.columns)
+        def part(index: int | None) -> Blocks:
+            name = table.name if index is None else f"{table.name}.{index}"
+            return _opened(self.store, table, name, read.columns)
 
+        if read.how == "each" and by_block:
+            return [part(index) for index in range(parts)]
         if read.how == "each":
-            return _Lazy(parts, part)
-        if read.how == "whole":
-            return part(parts - 1)
-        return self.store.block(stored_name(read.table, maker, parts - 1), self.index, read.columns)
+            return _Lazy(parts, lambda index: part(index).whole())
+        is_apart = each in (Each.INSPECTION, Each.STEP) and not table.is_published
+        blocks, rows = part(parts - 1 if is_apart else None), self.plan.shard_rows
+        if read.how == "shard":
+            return blocks.between(self.index * rows, (self.index + 1) * rows)
+        return blocks if by_block else blocks.whole()
 
     def _files(self) -> dict[str, InputFile]:
         sources: list[Source] = []

@@ -4,7 +4,7 @@ The rough offsets come from `_offsets`. Trial pairings then settle each vendor's
 refine the offsets.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,68 +16,122 @@ from pitcast.methods.arrays import Floats, robust_spread, wrap_deg
 _ENOUGH_TO_LEARN = 20
 
 
+@dataclass(frozen=True)
+class Round:
+    """One refinement: the shift along the line that it found, and the model after it."""
+
+    shift_m: float
+    model: Model
+
+
+@dataclass(frozen=True)
+class Registration:
+    """What holds for two runs along the whole line. `sense` is −1 for a mirrored clock. The shares
+    of a box's length and width lead from each run's position to the box's centre."""
+
+    first: Model
+    axial_m: float
+    sense: int
+    length_shares: tuple[float, float]
+    width_shares: tuple[float, float]
+    rounds: list[Round]
+
+    @property
+    def model(self) -> Model:
+        return self.rounds[-1].model if self.rounds else self.first
+
+    @property
+    def offset_m(self) -> float:
+        return sum((each.shift_m for each in self.rounds), self.axial_m)
+
+
 def registered(
     old: Boxes, new: Boxes, model: Model, backwards: bool
-) -> tuple[Boxes, Boxes, Model, float, Floats]:
-    """Both runs as box centres in one frame, the model of their scatter, and the offsets."""
-    by_distance = take(new, np.argsort(new.distance_m, kind="stable"))
-    axial_m = _offsets.axial_offset_m(old.distance_m, by_distance.distance_m)
-    x_m = old.distance_m + axial_m
+) -> tuple[Boxes, Boxes, Registration, Floats]:
+    """Both runs as box centres in one frame, what was learnt, and each earlier clock's offset."""
+    axial_m = _offsets.axial_offset_m(old.distance_m, np.sort(new.distance_m))
     # A run made the other way round may or may not have had its clock mirrored by the vendor.
-    (at_m, turn_deg, _), sense = max(
-        (
-            (
-                _offsets.clock_offset_deg(
-                    x_m, s * old.clock_deg, by_distance.distance_m, by_distance.clock_deg
-                ),
-                s,
-            )
-            for s in ((-1, 1) if backwards else (1,))
-        ),
-        key=lambda option: option[0][2],
-    )
-    clock_deg = np.interp(x_m, at_m, turn_deg)
-    old = replace(old, distance_m=x_m, clock_deg=sense * old.clock_deg + clock_deg)
+    senses = (-1, 1) if backwards else (1,)
+    old, clock_deg, sense = _roughly_turned(old, new, axial_m, senses)
 
     # A vendor's distance is the start of a box or its centre.
-    sample = take(old, sample_stretches(x_m, SAMPLE // 4))
+    sample = take(old, sample_stretches(old.distance_m, SAMPLE // 4))
     near = take(new, near_sample(new, sample))
     start = -0.5 if backwards else 0.5
-    old_share, new_share = max(
+    along = max(
         ((start, 0.5), (0.0, 0.0), (start, 0.0), (0.0, 0.5)),
         key=lambda shares: _fit(_centred(sample, shares[0]), _centred(near, shares[1]), model),
     )
-    old, new = _centred(old, old_share), _centred(new, new_share)
-    sample, near = _centred(sample, old_share), _centred(near, new_share)
+    sample, near = _centred(sample, along[0]), _centred(near, along[1])
     # Likewise its clock is the centre of a box or its upper edge.
-    old_share, new_share = max(
+    around = max(
         ((0.0, 0.0), (0.5 * sense, 0.0), (0.0, 0.5)),
         key=lambda shares: _fit(
             _turned(sample, shares[0], model), _turned(near, shares[1], model), model
         ),
     )
-    old, new = _turned(old, old_share, model), _turned(new, new_share, model)
-
+    found = Registration(model, axial_m, sense, along, around, [])
+    old, new = _as_centres(old, new, found)
     for _ in range(2):
-        sure = one_to_one(candidates(old, new, model), 0.7)
-        if len(sure.earlier) < _ENOUGH_TO_LEARN:
+        a, b, turn_deg, left_deg = _partners(old, new, model)
+        if len(a.distance_m) < _ENOUGH_TO_LEARN:
             break
-        order = np.argsort(old.distance_m[sure.earlier], kind="stable")
-        a, b = take(old, sure.earlier[order]), take(new, sure.later[order])
-        shift_m = float(np.median(b.distance_m - a.distance_m))
-        apart_deg = wrap_deg(b.clock_deg - a.clock_deg)
-        known = ~np.isnan(apart_deg)
-        turn: Floats = np.zeros(len(x_m))
-        if known.sum() >= _ENOUGH_TO_LEARN:
-            turn = _offsets.running_median(
-                a.distance_m[known], apart_deg[known], old.distance_m, 40
-            )
-            sd_deg = robust_spread(apart_deg[known] - turn[sure.earlier[order]][known])
-            model = replace(model, sd_deg=float(np.clip(sd_deg, 2.0, 15.0)))
+        if len(left_deg):
+            model = replace(model, sd_deg=float(np.clip(robust_spread(left_deg), 2.0, 15.0)))
         model = _learnt(model, a, b, old, new)
-        old = replace(old, distance_m=old.distance_m + shift_m, clock_deg=old.clock_deg + turn)
-        axial_m, clock_deg = axial_m + shift_m, clock_deg + turn
-    return old, new, model, axial_m, clock_deg
+        found.rounds.append(Round(float(np.median(b.distance_m - a.distance_m)), model))
+        old, clock_deg = _moved(old, found.rounds[-1].shift_m, turn_deg), clock_deg + turn_deg
+    return old, new, found, clock_deg
+
+
+def framed(old: Boxes, new: Boxes, known: Registration) -> tuple[Boxes, Boxes, Floats]:
+    """The same for a stretch of runs that are registered. Only the clocks drift along a line."""
+    old, clock_deg, _ = _roughly_turned(old, new, known.axial_m, (known.sense,))
+    (old, new), model = _as_centres(old, new, known), known.first
+    for each in known.rounds:
+        turn_deg, model = _partners(old, new, model)[2], each.model
+        old, clock_deg = _moved(old, each.shift_m, turn_deg), clock_deg + turn_deg
+    return old, new, clock_deg
+
+
+def _roughly_turned(
+    old: Boxes, new: Boxes, axial_m: float, senses: tuple[int, ...]
+) -> tuple[Boxes, Floats, int]:
+    x_m, new = old.distance_m + axial_m, take(new, np.argsort(new.distance_m, kind="stable"))
+    tried = {
+        sense: _offsets.clock_offset_deg(x_m, sense * old.clock_deg, new.distance_m, new.clock_deg)
+        for sense in senses
+    }
+    sense = max(tried, key=lambda each: tried[each][2])
+    clock_deg = np.interp(x_m, *tried[sense][:2])
+    turned = replace(old, distance_m=x_m, clock_deg=sense * old.clock_deg + clock_deg)
+    return turned, clock_deg, sense
+
+
+def _as_centres(old: Boxes, new: Boxes, known: Registration) -> tuple[Boxes, Boxes]:
+    old, new = (
+        _turned(_centred(run, known.length_shares[at]), known.width_shares[at], known.first)
+        for at, run in enumerate((old, new))
+    )
+    return old, new
+
+
+def _partners(old: Boxes, new: Boxes, model: Model) -> tuple[Boxes, Boxes, Floats, Floats]:
+    """The sure pairs, the turn that they show at each earlier defect, and what that leaves between
+    their clocks."""
+    sure = one_to_one(candidates(old, new, model), 0.7)
+    order = np.argsort(old.distance_m[sure.earlier], kind="stable")
+    a, b = take(old, sure.earlier[order]), take(new, sure.later[order])
+    apart_deg = wrap_deg(b.clock_deg - a.clock_deg)
+    known = ~np.isnan(apart_deg)
+    if known.sum() < _ENOUGH_TO_LEARN:
+        return a, b, np.zeros(len(old.distance_m)), apart_deg[:0]
+    turn_deg = _offsets.running_median(a.distance_m[known], apart_deg[known], old.distance_m, 40)
+    return a, b, turn_deg, apart_deg[known] - turn_deg[sure.earlier[order]][known]
+
+
+def _moved(run: Boxes, shift_m: float, turn_deg: Floats) -> Boxes:
+    return replace(run, distance_m=run.distance_m + shift_m, clock_deg=run.clock_deg + turn_deg)
 
 
 def _centred(run: Boxes, share: float) -> Boxes:

@@ -69,7 +69,7 @@ class DamageTypes:
         array of int
             From 0 to 9. A value beyond the edges goes to the nearest interval.
         """
-        return _interval(self.edges, checked("residual_wall", residual_wall, least=0))
+        return interval_of(self.edges, checked("residual_wall", residual_wall, least=0))
 
     def classify(self, residual_wall: ArrayLike) -> Strings:
         """The label of each defect.
@@ -102,7 +102,7 @@ class DamageTypes:
         """
         residual = checked("residual_wall", residual_wall, least=0).ravel()
         inside = (residual >= self.edges[0] - 1e-9) & (residual <= self.edges[-1] + 1e-9)
-        counts = np.bincount(_interval(self.edges, residual[inside]), minlength=_INTERVALS)
+        counts = np.bincount(interval_of(self.edges, residual[inside]), minlength=_INTERVALS)
         return counts[self.significant]
 
 
@@ -136,7 +136,7 @@ def damage_types(residual_wall: ArrayLike, *, barrier: float = 0.05) -> DamageTy
     checked("barrier", barrier, above=0, most=1)
     low, high = (residual.min(), residual.max()) if residual.size else (0.0, 0.0)
     edges = np.linspace(low, high, _INTERVALS + 1)
-    counts = np.bincount(_interval(edges, residual), minlength=_INTERVALS)
+    counts = np.bincount(interval_of(edges, residual), minlength=_INTERVALS)
     share = counts / max(residual.size, 1)
     sixth = np.sort(counts)[-_MOST_SIGNIFICANT - 1]
     if residual.size and sixth / residual.size >= barrier - 1e-12:
@@ -144,6 +144,6 @@ def damage_types(residual_wall: ArrayLike, *, barrier: float = 0.05) -> DamageTy
     return DamageTypes(edges, counts, np.flatnonzero(share >= barrier - 1e-12), barrier)
 
 
-def _interval(edges: Floats, residual: Floats) -> Ints:
+def interval_of(edges: Floats, residual: Floats) -> Ints:
     # The nudge keeps a reading on an edge in the same interval in every unit.
     return np.searchsorted(edges[1:-1], residual + 1e-9, side="right")

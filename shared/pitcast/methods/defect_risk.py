@@ -68,7 +68,9 @@ class Source:
 def of_model(model: Model, seen: Evidence, rows: Ints) -> list[Source]:
     is_dug = ~np.isnan(seen.measured[rows, 0])
     return [
-        Source(own, lambda at: model.weights(seen[at]), model.ahead if error else model.ahead_of_dug)
+        Source(
+            own, lambda at: model.weights(seen[at]), model.ahead if error else model.ahead_of_dug
+        )
         for own, error in ((rows[~is_dug], True), (rows[is_dug], False))
     ]
 

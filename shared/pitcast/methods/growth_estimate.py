@@ -14,17 +14,16 @@ from numpy.typing import ArrayLike
 
 from pitcast.methods import _growth_grid as grid
 from pitcast.methods import _tools
-from pitcast.methods._growth_learning import learnt
-from pitcast.methods._growth_prior import REFERENCE_PCT, Prior
+from pitcast.methods._growth_prior import REFERENCE_PCT
 from pitcast.methods.arrays import Floats, Ints, checked
+from pitcast.methods.growth_learning import LineSample, evidence, learnt, zoned
 from pitcast.methods.growth_model import Evidence, Model
 
 __all__ = ["Calibration", "GrowthEstimate", "Interval", "estimate_growth"]
 
 _LEVELS = (0.1, 0.5, 0.9)
 _Z_90 = 1.2816
-_ENOUGH_PAIRS = 30
-_MOSTLY = 0.5
+ENOUGH_PAIRS = 30
 
 
 @dataclass(frozen=True)
@@ -310,49 +309,30 @@ def estimate_growth(
     sigma = np.broadcast_to(checked("sigma_pct", sigma_pct, above=0), years.shape)
     distance = np.broadcast_to(checked("distance_m", distance_m), len(depth))
     passed = np.broadcast_to(np.asarray(inspected, dtype=bool), depth.shape)
-    least = np.nan_to_num(np.fmin.reduce(depth, axis=0, initial=np.nan), nan=10.0)
-    given = (
-        least
-        if threshold_pct is None
-        else checked("threshold_pct", threshold_pct, least=0, most=100)
+    given = 100 if threshold_pct is None else threshold_pct
+    chance, lost = (
+        np.broadcast_to(checked(name, shares, least=0, most=1), years.shape)
+        for name, shares in (("chance_matches", chance_matches), ("lost_share", lost_share))
     )
-    # No tool has a threshold above 20%; a higher least reading is only a short list.
-    threshold = np.minimum(np.rint(np.minimum(given, least)), 20.0)
-    absent = np.where(passed, _tools.NOT_REPORTED, _tools.NOT_INSPECTED)
-    readings = np.where(np.isnan(depth), absent, np.rint(depth)).astype(np.int64)
-    chance = np.broadcast_to(
-        checked("chance_matches", chance_matches, least=0, most=1), years.shape
-    )
-    lost = np.broadcast_to(checked("lost_share", lost_share, least=0, most=1), years.shape)
-    tools = [
-        _tools.Tool(
-            years_before=float(years[-1] - years[run]),
-            sigma_pct=float(sigma[run]),
-            threshold_pct=float(threshold[run]),
-            chance_matches=float(chance[run] * (chance[run] <= _MOSTLY)),
-            lost_share=float(lost[run]),
-            usual=_usual(readings[:, run]),
-        )
-        for run in range(len(years))
-    ]
     measured = (
         checked("measured_pct", measured_pct, least=0, most=100, missing=True),
         np.nan_to_num(checked("measured_year", measured_year, missing=True) - years[-1]),
         checked("measured_sigma_pct", measured_sigma_pct, above=0),
     )
-    model, seen = learnt(
-        Prior(float(years[-1] - commissioned_year), float(threshold[-1])),
-        tools,
-        Evidence(
-            readings,
-            np.zeros(len(depth), dtype=np.int64),
-            np.stack([np.broadcast_to(each, len(depth)) for each in measured], axis=1),
-        ),
-        distance,
-        {run: (each.mean, each.covariance) for run, each in (calibrations or {}).items()},
-        learns_noise=bool((chance <= _MOSTLY).all()),
+    columns = [np.broadcast_to(each, len(depth)) for each in measured]
+    order = np.argsort(distance, kind="stable")
+    seen = evidence(depth, passed, np.stack(columns, axis=1))[order]
+    model = learnt(
+        LineSample.of(seen),
+        years=years,
+        commissioned_year=commissioned_year,
+        sigma_pct=sigma,
+        threshold_pct=checked("threshold_pct", given, least=0, most=100),
+        chance_matches=chance,
+        lost_share=lost,
+        known={run: (each.mean, each.covariance) for run, each in (calibrations or {}).items()},
     )
-    return _described(model, seen, depth, years)
+    return described(model, zoned(model, seen)[np.argsort(order)], depth, years)
 
 
 def calibrations_of(model: Model) -> list[Calibration]:
@@ -364,13 +344,16 @@ def calibrations_of(model: Model) -> list[Calibration]:
     ]
 
 
-def _usual(readings: Ints) -> list[float]:
-    counts = np.bincount(readings, minlength=101)[:101]
-    shares: list[float] = (counts / max(counts.sum(), 1)).tolist()
-    return shares
+def miss_rates(model: Model) -> Floats:
+    return np.array([*(1 / (1 + np.exp(-own[_tools.MISSES])) for own in model.own[:-1]), 0.0])
 
 
-def _described(model: Model, seen: Evidence, depth_pct: Floats, years: Floats) -> GrowthEstimate:
+def exceeds_growth(bias_pct: Floats, years: Floats, mean_pct_per_year: float) -> bool:
+    grown_pct = np.diff(years) * mean_pct_per_year
+    return bool((np.abs(np.diff(bias_pct)) > np.maximum(grown_pct, 1)).any())
+
+
+def described(model: Model, seen: Evidence, depth_pct: Floats, years: Floats) -> GrowthEstimate:
     kinds, kind_of = seen.distinct()
     found = model.means(kinds, np.c_[grid.DEPTH, grid.RATE[:, None] == grid.RATES_PCT])
     true_pct, mass = found[:, 0], found[:, 1:]
@@ -382,16 +365,15 @@ def _described(model: Model, seen: Evidence, depth_pct: Floats, years: Floats) -
     usual_pct = float(true_pct[kind_of].mean()) if len(kind_of) else REFERENCE_PCT
     read_pct = _tools.mean_reading_pct(own.T, usual_pct)
     changes = [column[~np.isnan(column)] for column in np.diff(depth_pct).T]
-    change = np.array([c.mean() if len(c) >= _ENOUGH_PAIRS else np.nan for c in changes])
-    grown_pct = np.diff(years) * (mean.mean() if len(mean) else 0)
+    change = np.array([c.mean() if len(c) >= ENOUGH_PAIRS else np.nan for c in changes])
     return GrowthEstimate(
         mean_pct_per_year=mean,
         interval_pct_per_year=Interval(p10[kind_of], p50[kind_of], p90[kind_of]),
         bias_pct=read_pct - read_pct[-1],
         mean_change_pct=change,
-        bias_exceeds_growth=bool((np.abs(np.diff(read_pct)) > np.maximum(grown_pct, 1)).any()),
+        bias_exceeds_growth=exceeds_growth(read_pct, years, mean.mean() if len(mean) else 0),
         threshold_pct=np.array([tool.threshold_pct for tool in model.tools]),
-        miss_rate=np.r_[1 / (1 + np.exp(-own[:-1, _tools.MISSES])), 0.0],
+        miss_rate=miss_rates(model),
         noise_factor=float(np.exp(own[-1, _tools.NOISE])),
         noise_follows_depth=bool(own[-1, _tools.POWER] >= 0.5),
         zones=len(model.tilts),

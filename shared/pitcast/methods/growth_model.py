@@ -13,7 +13,7 @@ from pitcast.methods import _growth_grid as grid
 from pitcast.methods._growth_fit import cell_tables, likelihood
 from pitcast.methods._growth_prior import REFERENCE_PCT, Prior
 from pitcast.methods._tools import Tool
-from pitcast.methods.arrays import Floats, Ints
+from pitcast.methods.arrays import Bools, Floats, Ints
 
 # A rate does not stay as it was. It changes by a lognormal factor with this spread and a mean of 1.
 RATE_CHANGE = 0.25
@@ -39,7 +39,7 @@ class Evidence:
     zone: Ints
     measured: Floats
 
-    def __getitem__(self, rows: Ints | slice) -> "Evidence":
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Evidence":
         return Evidence(self.readings[rows], self.zone[rows], self.measured[rows])
 
     def distinct(self) -> tuple["Evidence", Ints]:
@@ -65,6 +65,16 @@ def measured_cells(measured: Floats) -> grid.Table:
 
 
 @dataclass(frozen=True)
+class Zoning:
+    """A defect's zone follows from how much more active than `mean` its neighbours are, summed over
+    `window` each way, by the `edges` between the zones."""
+
+    window: int
+    mean: float
+    edges: list[float]
+
+
+@dataclass(frozen=True)
 class Model:
     """`own` has each tool's parameters, and `covariance` is of their bias, scale and noise."""
 
@@ -74,6 +84,7 @@ class Model:
     own: list[list[float]]
     covariance: list[list[float]]
     tilts: list[list[float]]
+    zoning: Zoning | None = None
 
     @cached_property
     def _tables(self) -> list[grid.Table]:

@@ -45,6 +45,11 @@ class Clusters:
     growth_allowance_mm: Floats
 
 
+def widest_gap_mm(wall_mm: float) -> float:
+    """Along the pipe, by any rule."""
+    return max(walls * wall_mm + mm for walls, mm, _ in _GAPS.values())
+
+
 def find_clusters(
     *,
     start_m: ArrayLike,

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from pitcast.methods._boxes import Boxes, near_sample, sample_stretches, take, with_sizes
 from pitcast.methods._pairing import Model, matched
-from pitcast.methods._registration import registered
+from pitcast.methods._registration import Registration, framed, registered
 from pitcast.methods.alignment import Alignment
 from pitcast.methods.arrays import Floats, Ints, Strings, checked, wrap_deg
 
@@ -120,30 +120,38 @@ def match_defects(
     >>> match_defects(old, new, diameter_mm=610).later_index.tolist()
     [0, 2]
     """
-    model = Model(float(checked("diameter_mm", diameter_mm, above=0)) * np.pi / 360)
-    count = len(earlier.distance_m)
-    if not count or not len(later.distance_m):
-        none = np.zeros(0, dtype=np.int64)
-        return Matches(none, none, none * 0.0, none.astype(str), 0, np.zeros(count), 0, 0, 0, 0)
-    backwards = alignment is not None and alignment.reversed
-    places = alignment.positions(earlier.distance_m) if alignment else earlier.distance_m[None]
-    old = with_sizes(replace(earlier, distance_m=places[0]))
-    new = with_sizes(later)
-    old, new, model, axial_m, clock_deg = registered(old, new, model, backwards)
+    checked("diameter_mm", diameter_mm, above=0)
+    return paired(earlier, later, alignment, compared(earlier, later, diameter_mm, alignment))
 
-    # In a joint where the odometer slipped, a defect may lie at any of three places.
-    slipped = np.flatnonzero(np.ptp(places, axis=0) > _SLIP_M)
-    owner = np.concatenate([np.arange(count), *[slipped] * (len(places) - 1)])
-    moved_m = np.concatenate([np.zeros(count), *(places[1:, slipped] - places[0, slipped])])
-    tried = take(old, owner)
-    pairs, relation = matched(
-        replace(tried, distance_m=tried.distance_m + moved_m), owner, new, model
+
+@dataclass(frozen=True)
+class Likeness:
+    """What a sample of two runs shows of the whole line. `clock_offset_deg` is at 5, 50 and 95%."""
+
+    registration: Registration
+    clock_offset_deg: list[float]
+    matches: int
+    false_match_rate: float
+    shifted_match_rate: float
+
+
+def compared(
+    earlier: Boxes, later: Boxes, diameter_mm: float, alignment: Alignment | None
+) -> Likeness | None:
+    """None if a run is empty."""
+    if not len(earlier.distance_m) or not len(later.distance_m):
+        return None
+    place_m = alignment.to_later(earlier.distance_m) if alignment else earlier.distance_m
+    old, new, known, clock_deg = registered(
+        with_sizes(replace(earlier, distance_m=place_m)),
+        with_sizes(later),
+        Model(float(diameter_mm) * np.pi / 360),
+        alignment is not None and alignment.reversed,
     )
-
     sample = take(old, sample_stretches(old.distance_m))
     near = take(new, near_sample(new, sample))
     found = [
-        len(matched(trial, np.arange(len(trial.distance_m)), near, model)[0].earlier)
+        len(matched(trial, np.arange(len(trial.distance_m)), near, known.model)[0].earlier)
         for trial in (
             sample,
             replace(sample, clock_deg=sample.clock_deg + 180),
@@ -153,16 +161,41 @@ def match_defects(
     if np.isnan(old.clock_deg).all() or np.isnan(new.clock_deg).all():
         found[1] = found[2]
     turned, shifted = (min(chance / max(found[0], 1), 1.0) for chance in found[1:])
+    offsets_deg = np.quantile(wrap_deg(clock_deg), [0.05, 0.5, 0.95]).tolist()
+    return Likeness(known, offsets_deg, found[0], turned, shifted)
+
+
+def paired(
+    earlier: Boxes, later: Boxes, alignment: Alignment | None, likeness: Likeness | None
+) -> Matches:
+    """`match_defects` for any stretch of two runs that were compared."""
+    count = len(earlier.distance_m)
+    if not likeness or not count or not len(later.distance_m):
+        none = np.zeros(0, dtype=np.int64)
+        return Matches(none, none, none * 0.0, none.astype(str), 0, np.zeros(count), 0, 0, 0, 0)
+    known = likeness.registration
+    places = alignment.positions(earlier.distance_m) if alignment else earlier.distance_m[None]
+    old, new, clock_deg = framed(
+        with_sizes(replace(earlier, distance_m=places[0])), with_sizes(later), known
+    )
+    # In a joint where the odometer slipped, a defect may lie at any of three places.
+    slipped = np.flatnonzero(np.ptp(places, axis=0) > _SLIP_M)
+    owner = np.concatenate([np.arange(count), *[slipped] * (len(places) - 1)])
+    moved_m = np.concatenate([np.zeros(count), *(places[1:, slipped] - places[0, slipped])])
+    tried = take(old, owner)
+    pairs, relation = matched(
+        replace(tried, distance_m=tried.distance_m + moved_m), owner, new, known.model
+    )
     order = np.lexsort((pairs.earlier, pairs.later))
     return Matches(
         earlier_index=pairs.earlier[order],
         later_index=pairs.later[order],
         confidence=pairs.weight[order],
         relation=relation[order],
-        axial_offset_mm=axial_m * 1e3,
+        axial_offset_mm=known.offset_m * 1e3,
         clock_offset_deg=wrap_deg(clock_deg),
-        axial_scatter_mm=model.sd_m * 1e3,
-        clock_scatter_deg=model.sd_deg,
-        false_match_rate=turned,
-        shifted_match_rate=shifted,
+        axial_scatter_mm=known.model.sd_m * 1e3,
+        clock_scatter_deg=known.model.sd_deg,
+        false_match_rate=likeness.false_match_rate,
+        shifted_match_rate=likeness.shifted_match_rate,
     )

@@ -174,6 +174,7 @@ def forecast(
     exponent: float,
     initiation_years: float = INITIATION_YEARS,
     state_width_mm: float = 0.1,
+    count: ArrayLike = 1,
 ) -> DepthForecast:
     """The depth distribution of today's defects, `years` after an inspection at `age_years`.
 
@@ -197,6 +198,8 @@ def forecast(
         with which `SOIL_EXPONENTS` were fitted.
     state_width_mm
         w, in mm; above 0. The paper prints none, so the default is Pitcast's own.
+    count
+        How many defects each depth stands for; at least 0.
 
     Returns
     -------
@@ -210,9 +213,12 @@ def forecast(
     [2.4599]
     """
     width = float(checked("state_width_mm", state_width_mm, above=0))
-    depth, wall = np.broadcast_arrays(
-        checked("depth_mm", depth_mm, least=0), checked("wall_mm", wall_mm, above=0)
+    depth, wall, many = np.broadcast_arrays(
+        checked("depth_mm", depth_mm, least=0),
+        checked("wall_mm", wall_mm, above=0),
+        checked("count", count, least=0),
     )
+    many = many.ravel()
     times = checked("years", years, least=0).ravel()
     stays = stay_probability(
         age_years=age_years,
@@ -224,7 +230,7 @@ def forecast(
     size = int(checked("wall_mm / state_width_mm", through.max(initial=1), most=_MOST_STATES))
     walls, group = np.unique(through, return_inverse=True)
     state = np.minimum(_state(depth.ravel(), width), through)
-    today = np.bincount(group * size + state - 1, minlength=len(walls) * size).reshape(-1, size)
+    today = np.bincount(group * size + state - 1, many, len(walls) * size).reshape(-1, size)
     states = np.arange(1, size + 1)
     counts = np.zeros((len(times), size))
     for row, stay in enumerate(stays):
@@ -232,9 +238,9 @@ def forecast(
         counts[row] = (free * (states < walls[:, None])).sum(axis=0)
         counts[row, walls - 1] += (free * (states >= walls[:, None])).sum(axis=1)
     beyond_80 = np.floor(0.8 * wall.ravel() / width + 1e-9).astype(np.int64) + 1
-    expected_80, any_80 = _exceedance(state, np.minimum(beyond_80, through), stays)
-    expected_through, any_through = _exceedance(state, through, stays)
-    mean_mm = divide(counts @ (states * width), depth.size, 0.0)
+    expected_80, any_80 = _exceedance(state, np.minimum(beyond_80, through), many, stays)
+    expected_through, any_through = _exceedance(state, through, many, stays)
+    mean_mm = divide(counts @ (states * width), many.sum(), 0.0)
     return DepthForecast(
         times, states * width, counts, mean_mm, expected_80, expected_through, any_80, any_through
     )
@@ -286,7 +292,11 @@ def fit_exponent(
 
 
 def check_forecast(
-    predicted: DepthForecast, *, observed_mm: ArrayLike, threshold_mm: float = 0.0
+    predicted: DepthForecast,
+    *,
+    observed_mm: ArrayLike,
+    threshold_mm: float = 0.0,
+    count: ArrayLike = 1,
 ) -> ForecastCheck:
     """Compare the last year of a forecast with the depths that were then measured.
 
@@ -300,6 +310,8 @@ def check_forecast(
         The depths measured in its last year, in mm; at least 0.
     threshold_mm
         The tool's reporting threshold, in mm. By default nothing is cut.
+    count
+        How many defects each observed depth stands for; at least 0.
 
     Returns
     -------
@@ -315,10 +327,11 @@ def check_forecast(
     width = float(predicted.depth_mm[0])
     size = len(predicted.depth_mm)
     state = np.minimum(_state(checked("observed_mm", observed_mm, least=0).ravel(), width), size)
+    many = np.broadcast_to(checked("count", count, least=0).ravel(), state.shape)
     reported = predicted.depth_mm >= threshold_mm - 1e-9
     expected, seen = (
         divide(counts * reported, (counts * reported).sum(), 0.0)
-        for counts in (predicted.counts[-1], np.bincount(state - 1, minlength=size))
+        for counts in (predicted.counts[-1], np.bincount(state - 1, many, size))
     )
     gap = np.abs(np.cumsum(expected - seen))
     error_mm = float((expected - seen) @ predicted.depth_mm)
@@ -338,8 +351,9 @@ def _reaches(state: Ints, limit: Ints | int, stay: Floats | float) -> Floats:
     return np.where(steps > 0, scipy.special.betainc(np.maximum(steps, 1), state, 1 - stay), 1.0)
 
 
-def _exceedance(state: Ints, limit: Ints, stays: Floats) -> tuple[Floats, Floats]:
+def _exceedance(state: Ints, limit: Ints, many: Floats, stays: Floats) -> tuple[Floats, Floats]:
     base = _MOST_STATES + 1
-    kinds, count = np.unique(limit * base + state, return_counts=True)
+    kinds, kind_of = np.unique(limit * base + state, return_inverse=True)
+    count = np.bincount(kind_of, many)
     chance = _reaches(kinds % base, kinds // base, stays[:, None])
     return chance @ count, -np.expm1(scipy.special.xlog1py(count, -chance).sum(axis=1)) + 0.0

@@ -109,7 +109,9 @@ def _exposed(result: JobResult, digs: Frame) -> dict[int, list[Row]]:
         nulls_last=True,
         maintain_order=True,
     ).filter(pl.int_range(pl.len()).over("dig") < TRENCH_DEFECTS)
-    more = result.table(FEATURES, "source_row", "wall_mm", "surface", "dent_side")
+    more = result.blocks(FEATURES, "source_row", "wall_mm", "surface", "dent_side").where(
+        pl.col("source_row").is_in(rows["source_row"].implode())
+    )
     rows = rows.drop("governing_row").join(more, on="source_row", how="left", maintain_order="left")
     found: dict[int, list[Row]] = {}
     for row in _plain(rows):
@@ -120,7 +122,8 @@ def _exposed(result: JobResult, digs: Frame) -> dict[int, list[Row]]:
 def _places(digs: list[Row], joints: Frame) -> Iterator[Row]:
     """Each dig's joints with their neighbours, and whether its weld can be trusted."""
     weld_m = floats(joints, "start_m")
-    repeats = Counter(joints["joint"].drop_nulls())
+    named = joints["joint"]
+    repeats = Counter(named.filter(named.is_in([dig["joint"] for dig in digs], nulls_equal=False)))
     for dig in digs:
         own_m = dig["start_m"] if dig["weld_m"] is None else dig["weld_m"]
         edges_m = dig["start_m"] + _SAME_M, max(dig["end_m"] - _SAME_M, dig["start_m"] + _SAME_M)

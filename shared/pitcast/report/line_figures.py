@@ -15,7 +15,7 @@ from pitcast.display import Display
 from pitcast.engine.job_result import JobResult
 from pitcast.report import plots as p
 from pitcast.report.plots import Figure, values
-from pitcast.report.thinning import COLUMNS, thinned
+from pitcast.report.thinning import COLUMNS, drawable, thinned
 
 # In drawing order. Shape repeats what colour says, for print in grey.
 _STYLES = {
@@ -28,13 +28,12 @@ _STYLES = {
 
 
 def line_figures(result: JobResult, show: Display) -> dict[str, Figure]:
-    features = result.table(FEATURES, *COLUMNS).with_columns(
-        pl.col("response").fill_null("not assessed")
-    )
+    features, pipes = drawable(result.blocks(FEATURES, *COLUMNS))
+    features = features.with_columns(pl.col("response").fill_null("not assessed"))
     figures = {}
     if features.height:
         figures["unrolled"] = _unrolled(features, show)
-        figures["sentence"] = _depth_against_length(result, features, show)
+        figures["sentence"] = _depth_against_length(result, features, pipes, show)
     if types := result.get(Classification):
         figures["types"] = _damage_types(types, show)
     if (growth := result.get(Growth)) and growth.growing:
@@ -88,7 +87,9 @@ def _unrolled(features: pl.DataFrame, show: Display) -> Figure:
     return p.figure(traces, f"Distance, {metre.symbol}", "Clock position", y=clock, showlegend=True)
 
 
-def _depth_against_length(result: JobResult, features: pl.DataFrame, show: Display) -> Figure:
+def _depth_against_length(
+    result: JobResult, features: pl.DataFrame, pipes: pl.DataFrame, show: Display
+) -> Figure:
     size = show.units["mm"]
     rows = thinned(
         features.filter(pl.col("length_mm") > 0), pl.col("length_mm").log(), pl.col("depth_pct")
@@ -102,11 +103,11 @@ def _depth_against_length(result: JobResult, features: pl.DataFrame, show: Displ
     )
     if result.get(Integrity):
         pipes = (
-            features.with_columns(
+            pipes.with_columns(
                 pl.col("maop_mpa").max().over("wall_mm", "smys_mpa", "design_factor")
             )
             .group_by("wall_mm", "smys_mpa", "smts_mpa", "maop_mpa", "design_factor")
-            .len()
+            .agg(pl.sum("len"))
             .sort("len", "wall_mm", "smys_mpa", "design_factor", descending=True)
             .head(3)
         )

@@ -121,16 +121,19 @@ def flattened(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _first(result: JobResult, table: Table, rows: int) -> list[dict[str, Any]]:
-    return result.table(table).head(rows).to_dicts() if result.has(table) else []
+    return result.blocks(table).between(0, rows).to_dicts() if result.has(table) else []
 
 
 def _workings(result: JobResult) -> Iterator[tuple[dict[str, Any], working.Working]]:
     if not (digs := _first(result, DIGS, _MOST_WORKINGS)):
         return
-    features, clusters = result.table(FEATURES, *working.COLUMNS), result.table(CLUSTERS)
-    named = features.filter(pl.col("source_row").is_in([dig["governing_row"] for dig in digs]))
-    members = features.filter(pl.col("cluster").is_in(named["cluster"].implode()))
-    by_row = {row["source_row"]: row for row in named.to_dicts()}
+    is_named = pl.col("source_row").is_in([dig["governing_row"] for dig in digs])
+    keys = result.blocks(FEATURES, "source_row", "cluster")
+    is_member = pl.col("cluster").is_in(keys.where(is_named)["cluster"].implode()).fill_null(False)
+    at = pl.concat(rows.select(is_named | is_member) for rows in keys).to_series().arg_true()
+    members = result.blocks(FEATURES, *working.COLUMNS).take(at.cast(pl.Int64).to_numpy())
+    clusters = result.blocks(CLUSTERS).where(is_member)
+    by_row = {row["source_row"]: row for row in members.filter(is_named).to_dicts()}
     given = result.summary["analyses"]["ingest"]["line"], result.summary["parameters"]
     for dig in digs:
         if feature := by_row.get(dig["governing_row"]):

@@ -1,11 +1,20 @@
 """Every run's readings side by side, along the latest odometer."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
+from pitcast.analyses.answer import ReportOptions
+from pitcast.display import Display
+from pitcast.engine.blocks import Blocks, stacked
 from pitcast.engine.tables import Frame
+from pitcast.manifest.model import Inspection
+from pitcast.report.sheets import Sheet
 
+TITLE = "Run to run"
+_RUN_APART = 1 << 32
 _READING = {
     "source_row": "row",
     "distance_m": "odometer",
@@ -16,6 +25,66 @@ _READING = {
     "width_mm": "width",
 }
 _WORDS = {"one_to_one": "matched", "not_seen_again": "not seen", "not_inspected": "not covered"}
+
+
+def sheet(
+    histories: Blocks,
+    matches: Blocks,
+    runs: Sequence[Inspection],
+    options: ReportOptions,
+    show: Display,
+) -> Sheet:
+    names, most = [run.label for run in runs], options.workbook_rows
+    readings, links, ends = _deepest(histories, matches, names, most)
+    rows, titles, total = side_by_side(readings, links, names, most)
+    return replace(
+        Sheet.of(TITLE, rows, titles, show),
+        total=ends or total,
+        kept="deepest of at least" if ends else "deepest of",
+        whole="histories.csv and matches.csv have all",
+    )
+
+
+def _deepest(
+    histories: Blocks, matches: Blocks, names: Sequence[str], most: int
+) -> tuple[Frame, Frame, int]:
+    """Enough readings and matches for the `most` deepest rows. Where that is not all of them, the
+    number of readings that end a row."""
+    if histories.height <= most * len(names):
+        return histories.whole(), matches.whole(), 0
+    ends = np.concatenate(
+        [
+            rows["depth_pct"].filter(rows["fate"] != "matched").to_numpy()
+            for rows in histories.narrowed("depth_pct", "fate")
+        ]
+    )
+    least_pct = np.partition(ends, -most)[-most] if most else np.inf
+
+    def key(inspection: str, row: str) -> pl.Expr:
+        number = pl.col(inspection).cast(pl.Enum(names)).to_physical().cast(pl.Int64)
+        return number * _RUN_APART + pl.col(row)
+
+    own, sides = key("inspection", "source_row"), ("earlier", "later")
+    narrow = histories.narrowed("inspection", "source_row", "depth_pct")
+    deep = pl.concat(e.filter(pl.col("depth_pct") >= least_pct).select(own) for e in narrow)
+    both = [key(f"{side}_inspection", f"{side}_row").alias(side) for side in sides]
+    pairs = pl.concat(rows.select(both) for rows in matches)
+    # A row runs from a deep reading to both ends of its history.
+    is_kept, reached = pl.repeat(False, pairs.height, eager=True), [deep.to_series()]
+    for near, far in (sides, sides[::-1]):
+        front = reached[0]
+        for _ in names[1:]:
+            is_next = pairs[near].is_in(front.implode())
+            is_kept, front = is_kept | is_next, pairs[far].filter(is_next)
+            reached.append(front)
+    wanted = np.sort(pl.concat(reached).to_numpy())
+
+    def among(rows: Frame) -> Frame:
+        keys = rows.select(own).to_series().to_numpy()
+        return rows.filter(wanted.searchsorted(keys) < wanted.searchsorted(keys, "right"))
+
+    links = matches.take(np.flatnonzero(is_kept.to_numpy()))
+    return stacked([among(rows) for rows in histories]), links, len(ends)
 
 
 def side_by_side(
@@ -61,12 +130,15 @@ def _extended(rows: Frame, links: Frame, later: Frame, at: int) -> Frame:
         pl.col("confidence").alias(f"{at}_confidence"),
     )
     ended = rows.join(links, on=old, how="anti")
+    begun = later.select(pl.col("source_row").alias(new)).join(links, on=new, how="anti")
     going = rows.join(links, on=old, how="semi")
+    shared = pl.col(old).is_in(links[old].filter(links[old].is_duplicated()).implode())
+    plain = going.filter(~shared).join(links, on=old)
+    going, links = going.filter(shared), links.filter(shared)
     counts = going.group_by(old).len("rows").join(links.group_by(old).len("links"), on=old)
     pairs = counts.with_columns(n=pl.int_ranges(pl.max_horizontal("rows", "links"))).explode("n")
     for side, count in ((going, "rows"), (links, "links")):
         numbered = side.sort(side.columns).with_columns(own=pl.int_range(pl.len()).over(old))
         own = pl.min_horizontal("n", pl.col(count) - 1).cast(pl.Int64)
         pairs = pairs.with_columns(own=own).join(numbered, on=[old, "own"])
-    begun = later.select(pl.col("source_row").alias(new)).join(links, on=new, how="anti")
-    return pl.concat([pairs.drop("rows", "links", "n", "own"), ended, begun], how="diagonal")
+    return pl.concat([plain, pairs.drop("rows", "links", "n", "own"), ended, begun], how="diagonal")

@@ -9,7 +9,8 @@ from typing import Any
 import polars as pl
 
 from pitcast.display import Display, quantity_of
-from pitcast.report.sheet_rows import HEIGHT
+from pitcast.report.packing import packed
+from pitcast.report.sheet_rows import HEIGHT, Heading, Rows, row_xml
 
 # Widths are in digits of the sheet's font, and heights in points.
 _LINE_PT = 15
@@ -22,42 +23,65 @@ _HEADER = {
     **{"bold": True, "text_wrap": True, "valign": "top"},
     **{"bg_color": "#1D2731", "font_color": "#FFFFFF", "left": 1, "left_color": "#FFFFFF"},
 }
+_NUMBERS = [whole + ("." + "0" * n) * bool(n) for whole in ("0", "#,##0") for n in range(7)]
+# A cell's pattern, whether it is text, and whether that wraps.
+_STYLES = [
+    *((pattern, False, False) for pattern in ("General", "h:mm", "yyyy-mm-dd", *_NUMBERS)),
+    *(("General", True, wraps) for wraps in (False, True)),
+]
 
 
-def start_table(
-    book: Any, sheet: Any, table: pl.DataFrame, titles: Mapping[str, str], show: Display
-) -> pl.DataFrame:
-    """Write the header and one blank row of formats, and return the values to fill in below."""
-    columns, widths, headers, lines = [], [], [], [pl.lit(1)]
+def start_book(book: Any) -> None:
+    """Rows are written apart from the book, so each of their styles needs a known number."""
+    for number, (pattern, is_text, wraps) in enumerate(_STYLES, 1):
+        style = book.add_format(
+            _RULE | _side(is_text) | {"num_format": pattern, "text_wrap": wraps}
+        )
+        given = style._get_xf_index()
+        assert given == number, "XlsxWriter numbers styles in the order of their first use"
+
+
+def written(
+    table: pl.DataFrame, titles: Mapping[str, str], show: Display, *, of: int, after: int = 0
+) -> Rows:
+    """The rows that follow `after` others, in a sheet `of` so many."""
+    columns, headings, styles, lines = [], [], [], [pl.lit(1)]
     # The fewer the columns, the more room a text has. In a long table, wrapping costs many pages.
-    widest = min(max(500 // table.width, 46 if table.height > 1000 else 32), 100)
-    for index, name in enumerate(table.columns):
+    widest = min(max(500 // table.width, 46 if of > 1000 else 32), 100)
+    for name in table.columns:
         values, unit, pattern = _shown(table[name], show)
         header = titles[name] + (f" [{unit}]" if unit else "")
         needed = _needed_width(values, pattern)
         width = min(max(needed, 1.1 * max(map(len, header.split()))) + 2, widest)
         is_text = values.dtype == pl.String
-        side = {"align": "left", "indent": 1} if is_text else {"align": "right"}
-        wraps = is_text and (needed + 2 > width or values.str.contains("\n").any())
+        wraps = is_text and (needed + 2 > width or values.str.contains("\n", literal=True).any())
         if wraps:
-            lines.append(_lines(pl.col(name), width - 2))
-        cell = _RULE | side | {"num_format": pattern, "text_wrap": wraps}
-        sheet.set_column(index, index, width)
-        sheet.write_string(0, index, header, book.add_format(_HEADER | side))
-        sheet.write_blank(1, index, None, book.add_format(cell))
+            lines.append(_lines(pl.col(name), widest - 2))
         columns.append(values)
-        widths.append(width)
-        headers.append(_word_lines(header, width))
+        headings.append(Heading(header, is_text, width))
+        styles.append(_STYLES.index((pattern, is_text, wraps)) + 1)
+    height = (pl.max_horizontal(lines) * _LINE_PT).clip(upper_bound=_TALLEST_PT)
+    rows = pl.DataFrame(columns).with_columns(pl.when(height > _LINE_PT).then(height).alias(HEIGHT))
+    return Rows(table.height, headings, packed(row_xml(rows, styles, after + 2)))
+
+
+def start_table(book: Any, sheet: Any, parts: Sequence[Rows]) -> None:
+    """Write the headings of those rows."""
+    widths, headers = [], []
+    styles = [book.add_format(_HEADER | _side(is_text)) for is_text in (False, True)]
+    for index, heading in enumerate(parts[0].headings):
+        widths.append(max(each.headings[index].width for each in parts))
+        headers.append(_word_lines(heading.text, widths[-1]))
+        sheet.set_column(index, index, widths[-1])
+        sheet.write_string(0, index, heading.text, styles[heading.is_text])
     sheet.set_row(0, _LINE_PT * (max(headers) + 1))
     sheet.freeze_panes(1, 1)
-    sheet.autofilter(0, 0, max(table.height, 1), table.width - 1)
+    sheet.autofilter(0, 0, max(sum(each.count for each in parts), 1), len(widths) - 1)
     sheet.repeat_rows(0)
     if (across := math.ceil(sum(widths) / _PAGE_WIDTH)) > 1:
         sheet.repeat_columns(0)
         sheet.print_across()
     _set_page(sheet, across)
-    height = (pl.max_horizontal(lines) * _LINE_PT).clip(upper_bound=_TALLEST_PT)
-    return pl.DataFrame(columns).with_columns(pl.when(height > _LINE_PT).then(height).alias(HEIGHT))
 
 
 def write_pairs(book: Any, sheet: Any, title: str, pairs: Sequence[tuple[str, str]]) -> int:
@@ -91,6 +115,10 @@ def write_signatures(book: Any, sheet: Any, first_row: int, roles: Sequence[str]
         sheet.set_row(row, 2 * _LINE_PT)
         sheet.write_string(row, 0, role, label)
         sheet.write_string(row, 1, "Name, signature and date", line)
+
+
+def _side(is_text: bool) -> dict[str, Any]:
+    return {"align": "left", "indent": 1} if is_text else {"align": "right"}
 
 
 def _set_page(sheet: Any, across: int) -> None:

@@ -9,7 +9,10 @@ from pitcast.errors import InputError
 from pitcast.service.addresses import without_secrets
 from pitcast.service.settings import Settings
 
-_CONTEXT = ("job_id", "task", "attempt", "seconds", "method", "path", "status")
+_CONTEXT = (
+    *("job_id", "task", "attempt", "worker", "seconds", "analysis_seconds"),
+    *("method", "path", "status"),
+)
 
 
 class _JsonFormatter(logging.Formatter):

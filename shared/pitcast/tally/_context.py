@@ -5,7 +5,6 @@ import polars as pl
 
 from pitcast.methods.arrays import expand_ranges, wrap_deg
 from pitcast.tally._sheet import Sheet
-from pitcast.text import rows_named
 
 _SLACK_M = 0.02
 _SLACK_DEG = 15.0
@@ -68,7 +67,7 @@ def _with_reach(sheet: Sheet, rows: pl.DataFrame, is_dent: pl.Series) -> pl.Data
         reach = "1 m" if dents["pipe_mm"].has_nulls() else "one diameter"
         sheet.notes.append(
             f"A dent without a length or a width is taken to reach {reach} either way "
-            f"({rows_named(unsized)})."
+            f"({sheet.named(unsized)})."
         )
     reach_mm = pl.col("pipe_mm").fill_null(_UNKNOWN_REACH_MM)
     along_m = pl.when(no_length).then(reach_mm / 1e3).otherwise(0)
@@ -93,7 +92,7 @@ def with_unnamed_welds(sheet: Sheet, rows: pl.DataFrame, welds: pl.DataFrame) ->
     if on_seam.any():
         sheet.notes.append(
             "A flaw on an unnamed weld, away from the listed girth welds, is taken as on the seam "
-            f"too ({rows_named(rows['source_row'].filter(on_seam))})."
+            f"too ({sheet.named(rows['source_row'].filter(on_seam))})."
         )
     return rows.with_columns(pl.col("on_girth_weld") | unnamed, pl.col("on_seam") | on_seam)
 
@@ -132,6 +131,7 @@ def without_listed_clusters(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
         found["source_row"],
     )
     if covered.any():
+        sheet.needs_whole(True)
         sheet.notes.append(
             "Clusters listed with their members are assessed through the members: "
             f"{covered.sum():,}."

@@ -11,7 +11,6 @@ from pitcast.tally._headers import EXACT
 from pitcast.tally._locate import Column
 from pitcast.tally._sheet import Sheet
 from pitcast.tally._vocabulary import pattern
-from pitcast.text import rows_named
 
 # Dents under 1% are common, but a tool that reports only dents under this may mean fractions.
 _LEAST_REPORTED_PCT = 0.3
@@ -74,7 +73,7 @@ def _from_dent_columns(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, 
                 if len(passed := sheet.rows.filter(slight & ~depths.doubt)):
                     sheet.notes.append(
                         f"Under {_LEAST_REDUCTION_PCT:g}%, {column.header!r} alone names no dent "
-                        f"({rows_named(passed)})."
+                        f"({sheet.named(passed)})."
                     )
                 given &= ~slight
                 depths = replace(depths, pct=depths.pct.set(slight, None))
@@ -193,7 +192,7 @@ def _from_depth_columns(
     )
     if len(taken := sheet.rows.filter(own.is_not_null() & stated.is_null())):
         sheet.notes.append(
-            f"The depth of a plain dent is taken as a share of the diameter ({rows_named(taken)})."
+            f"The depth of a plain dent is taken as a share of the diameter ({sheet.named(taken)})."
         )
     rows = rows.with_columns(
         pl.col("says_loss") | is_loss,

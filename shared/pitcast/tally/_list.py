@@ -306,6 +306,8 @@ def _unrecognised(sheet: Sheet, rows: pl.DataFrame) -> tuple[dict[str, int], int
     unknown = rows.select("source_row", "event", "has_depth").filter(
         rows["kind"].is_null() & ~rows["is_text"]
     )
+    if sheet.window:
+        unknown = unknown.filter(sheet.window.owns(unknown["source_row"]))
     assumed = (
         unknown["has_depth"] & (unknown["event"].is_null() | ("type" not in sheet.used))
     ).sum()
@@ -329,4 +331,5 @@ def _unrecognised(sheet: Sheet, rows: pl.DataFrame) -> tuple[dict[str, int], int
     )
     counts = unknown["event"].drop_nulls().str.slice(0, 80).value_counts()
     commonest = counts.sort("count", "event", descending=[True, False]).head(50)
+    sheet.needs_whole(commonest.height < counts.height)
     return dict(commonest.rows()), int(assumed)

@@ -19,6 +19,7 @@ from pitcast.tally._headers import BEST, EXACT, LOOSE, parse_header, rank, unit_
 from pitcast.tally._meanings import YEAR, ranked, says
 from pitcast.tally._options import NO_COLUMN, ReadOptions
 from pitcast.tally._vocabulary import compiled
+from pitcast.tally._window import Window
 from pitcast.text import listed, suggestion
 
 CHOSEN = BEST + 1
@@ -76,6 +77,7 @@ class Located:
     # The row of units below the headers, if there is one.
     units: list[str | None] = field(default_factory=list)
     lesser: list[Column] = field(default_factory=list)
+    window: Window | None = None
 
     def missing(self, kind: TableKind) -> list[str]:
         present = {column.meaning for column in self.columns}

@@ -18,7 +18,6 @@ from pitcast.tally._sheet import Sheet
 from pitcast.tally._text import folded
 from pitcast.tally._vocabulary import pattern
 from pitcast.tally._wording import FLAWS
-from pitcast.text import rows_named
 
 _HINTS = (
     *(*FLAWS, "events.weld_flaw", "events.grave", "notes.on_seam", "notes.on_girth_weld"),
@@ -144,7 +143,7 @@ def _with_facts(
         return rows
     sheet.notes.append(
         f"{mentions.header!r} names a flaw or a weld, which is added to what the row says "
-        f"({rows_named(sheet.rows.filter(changed))}). To ignore the column, set "
+        f"({sheet.named(sheet.rows.filter(changed))}). To ignore the column, set "
         f'columns = {{ "{mentions.header}" = "none" }}.'
     )
     # A depth that was the metal's does not become a dent's.

@@ -10,7 +10,6 @@ from pitcast.tally import _values
 from pitcast.tally._columns import SIZE_MM
 from pitcast.tally._meanings import says
 from pitcast.tally._sheet import Sheet
-from pitcast.text import rows_named
 
 # Less than this is rounding, or lies within a tool's tolerance.
 _DEEPER_PCT = 5.0
@@ -82,7 +81,7 @@ def doubt_deeper(sheet: Sheet, rows: pl.DataFrame) -> None:
         if is_derived and not says(header, "tally.depth.revised"):
             sheet.warn_rows(deeper, f"{header!r} is not used, and is deeper than the depth that is")
         else:
-            named = rows_named(sheet.rows.filter(deeper))
+            named = sheet.named(sheet.rows.filter(deeper))
             sheet.doubt(
                 f"the unused column {header!r} has greater depths ({named})",
                 "If they hold, put them in the depth column; if not, set columns = "

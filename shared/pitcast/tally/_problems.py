@@ -1,6 +1,7 @@
 """The reasons for which rows are set aside."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import polars as pl
 
@@ -26,6 +27,12 @@ SPARE_MEANINGS = ("length", "width", "wall", "smys", "smts", "maop", "diameter")
 PROBLEM_SCHEMA = pl.Schema(
     {"source_row": pl.Int64} | dict.fromkeys(("column", "reason", "severity", "code"), pl.String)
 )
+
+
+def described(set_aside: pl.DataFrame) -> dict[str, Any]:
+    """As a reading gives them: how many, and the first, with errors before the rest."""
+    first = set_aside.sort(pl.col("severity") != "error", maintain_order=True).head(1000)
+    return {"set_aside_count": set_aside.height, "set_aside": first.to_dicts()}
 
 
 def refusal(

@@ -26,7 +26,7 @@ from pitcast.tally._sheet import Sheet
 from pitcast.tally._tally import Tally
 from pitcast.tally._unassessed import is_anomaly, set_aside_unassessed
 from pitcast.tally._unread import name_unread
-from pitcast.text import rows_named, suggestion
+from pitcast.text import suggestion
 
 _PIPE = ("smys_mpa", "smts_mpa", "maop_mpa", "diameter_mm")
 _COLUMNS = (
@@ -65,7 +65,10 @@ def read_tally(
         )
     pairs = (part if isinstance(part, tuple) else (part, ReadOptions()) for part in parts or ())
     given = None if parts is None else [(as_input(part), own) for part, own in pairs]
-    found = delivery(as_input(path, name), options, given)
+    return read_delivery(delivery(as_input(path, name), options, given))
+
+
+def read_delivery(found: Delivery) -> Tally:
     lists = _parts.read_lists(found)
     # Lets go of the files' bytes.
     found, sheet = found.without_cells(), lists[0].sheet
@@ -82,7 +85,7 @@ def read_tally(
     _checks.check_sizes(sheet, rows)
     rows = _context.without_listed_clusters(sheet, rows.with_columns(is_anomaly=is_anomaly()))
     rows, repairs = _spans.with_repairs(sheet, _context.with_boxes(sheet, rows))
-    rows = _context.with_dents(sheet, _spans.with_crossings(rows))
+    rows = _context.with_dents(sheet, _spans.with_crossings(sheet, rows))
     rows = _context.with_unnamed_welds(sheet, rows, welds)
     return _finished(found, lists, rows, welds, repairs)
 
@@ -162,7 +165,7 @@ def _pipe(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
         if len(aside := rows["source_row"].filter(thinner & rows["own_wall"])):
             sheet.notes.append(
                 "The thinner wall of a branch, casing or repair is not taken as the line's "
-                f"({rows_named(aside)})."
+                f"({sheet.named(aside)})."
             )
     return rows.select("source_row", "distance_m", "wall_mm", "smys_mpa", "smts_mpa").filter(
         counts & rows["distance_m"].is_not_null()

@@ -13,7 +13,7 @@ from pitcast.tally._grid import UNCALCULATED
 from pitcast.tally._headers import EXACT, LOOSE, parse_header, unit_named
 from pitcast.tally._locate import CHOSEN, Column, Located
 from pitcast.tally._numbers import decimal_marks, parse_numbers, plain_numbers, shows_decimal_point
-from pitcast.tally._problems import PROBLEM_SCHEMA, SEVERITY, SPARE_MEANINGS, refusal
+from pitcast.tally._problems import PROBLEM_SCHEMA, SEVERITY, SPARE_MEANINGS, described, refusal
 from pitcast.tally._text import folded
 from pitcast.tally._vocabulary import compiled, pattern, words
 from pitcast.text import listed, rows_named
@@ -32,7 +32,8 @@ class Sheet:
     ) -> None:
         self.located = located.without_cells()
         self.label = located.grid.label
-        self.options = located.options
+        self.options, self.window = located.options, located.window
+        self.named = self.window.named if self.window else rows_named
         own = system_of_file((column.meaning, column.unit) for column in located.columns)
         self.quoted = Display(self.options.shown_in or own or "metric").quoted
         self.notes: list[str] = []
@@ -57,9 +58,12 @@ class Sheet:
             raise InputError(f"{self.label}: is damaged. Save it again as xlsx or CSV.") from error
         self.notes += located.grid.notes
         self.warnings += located.grid.warnings
+        self.needs_whole(bool(located.grid.notes or located.grid.warnings))
         text = pl.col([f"c{index}" for index in wanted])
         cells = (
-            cells.with_row_index("source_row", offset=1)
+            cells.with_row_index(
+                "source_row", offset=1 + (self.window.left_out if self.window else 0)
+            )
             .cast({"source_row": pl.Int64})
             .slice(located.first_row - 1)
             .with_columns(text.str.strip_chars(_BLANKS))
@@ -111,6 +115,11 @@ class Sheet:
             columns = self.located.columns
             changed = [replace(c, meaning=to) if c.meaning == meaning else c for c in columns]
             self.located = replace(self.located, columns=changed)
+
+    def needs_whole(self, holds: bool) -> None:
+        """If it holds, a piece of the file is too little to go by."""
+        if self.window:
+            self.window.needs_whole |= holds
 
     def doubt(self, cause: str, remedy: str) -> None:
         """A warning that also keeps the line from being called fit."""
@@ -339,7 +348,7 @@ class Sheet:
     def warn_rows(self, where: pl.Series, what: str, rows: pl.Series | None = None) -> None:
         if where.any():
             found = (self.rows if rows is None else rows).filter(where)
-            self.warnings.append(f"{what} ({rows_named(found)}).")
+            self.warnings.append(f"{what} ({self.named(found)}).")
 
     def warn_unused(self, hint: str | None, advice: str) -> bool:
         """Name the unused columns whose headers hold a word of the list `hint`, or all of them."""
@@ -415,10 +424,7 @@ class Sheet:
             "columns": [{"header": c.header, "meaning": c.meaning, "unit": c.unit} for c in used],
             "unused_columns": self.unused(),
             "rows": row_count,
-            "set_aside_count": set_aside.height,
-            "set_aside": set_aside.sort(pl.col("severity") != "error", maintain_order=True)
-            .head(1000)
-            .to_dicts(),
+            **described(set_aside),
             "notes": self.notes,
             "warnings": self.warnings,
         }

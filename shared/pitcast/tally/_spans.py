@@ -12,7 +12,6 @@ from pitcast.tally._claims import ANY_SLEEVE, UNWELDED, WELDED, WRAP
 from pitcast.tally._sheet import Sheet
 from pitcast.tally._tally import REPAIRS
 from pitcast.tally._vocabulary import pattern
-from pitcast.text import rows_named
 
 # Longer than two joints, a "sleeve" is more likely a casing or a lost end row.
 _LONGEST_SLEEVE_M = 25.0
@@ -55,12 +54,13 @@ def with_repairs(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Dat
     return rows, repairs
 
 
-def with_crossings(rows: pl.DataFrame) -> pl.DataFrame:
+def with_crossings(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     """`at_crossing` also for the rows around one that marks a crossing of another pipeline."""
     if not rows["at_crossing"].any():
         return rows
     marks = rows.filter("at_crossing", ~pl.col("is_anomaly"), pl.col("distance_m").is_not_null())
     starts, ends = max(_pairs(marks), _pairs(marks, "end"), key=lambda pairs: len(pairs[0]))
+    sheet.needs_whole(2 * len(_pairs(marks)[0]) < marks["edge"].count())
     spans = pl.concat(
         [
             marks.select("start_m", "end_m"),
@@ -174,6 +174,7 @@ def _repair_spans(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
         marks["source_row"],
     )
     spans = pl.concat(found)
+    sheet.needs_whole(2 * (spans.height - found[0].height) < marks["edge"].count())
     too_long = (spans["mark"] == "reinforced") & (
         spans["end_m"] - spans["start_m"] > _LONGEST_SLEEVE_M
     )
@@ -288,4 +289,4 @@ def _report(sheet: Sheet, rows: pl.DataFrame) -> None:
     for state in ("repaired", "recoated") if repair.count() else ():
         corroded = rows["loss"] & ~rows["kind"].is_in(["manufacturing", "cluster"])
         if len(marked := numbers.filter(corroded & (repair == state))):
-            sheet.notes.append(f"Corrosion read as {state} ({rows_named(marked)}).")
+            sheet.notes.append(f"Corrosion read as {state} ({sheet.named(marked)}).")

@@ -1,7 +1,7 @@
 """Forecast the last inspection from the earlier ones alone, and score that against baselines."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Annotated
 
 import numpy as np
@@ -11,22 +11,26 @@ from pitcast.analyses.growth import forecast, history
 from pitcast.analyses.growth.history import History
 from pitcast.analyses.growth.options import GrowthOptions
 from pitcast.analyses.growth.rates import galakhar
-from pitcast.analyses.growth.results import Backtest, DeepCount, Earlier, Step, Tested, Untested
+from pitcast.analyses.growth.results import Aligned, Backtest, DeepCount, Earlier, Tested, Untested
+from pitcast.analyses.growth.stretch import Stretch
 from pitcast.analyses.growth.tables import BACKTEST, EARLIER_RATES, KNOTS, LINKS
-from pitcast.analyses.ingest import RUNS
+from pitcast.analyses.ingest import MARKS, RUNS
 from pitcast.analyses.line import (
+    IS_CORROSION,
     commissioned_year,
     floats,
     inspection_years,
     sigma_pct,
     usual_sigma_pct,
 )
-from pitcast.engine.tables import Frame
+from pitcast.engine.blocks import Blocks
+from pitcast.engine.stage import Each, Index, Scope, for_each
+from pitcast.engine.tables import Frame, side_by_side
 from pitcast.manifest.model import Inspection, Pipeline
 from pitcast.methods import pit_depth
 from pitcast.methods.arrays import Floats, Ints
 from pitcast.methods.backtest import Score, forecast_inspection, score
-from pitcast.methods.growth_estimate import GrowthEstimate, Interval, posterior_of
+from pitcast.methods.growth_estimate import GrowthEstimate, Interval
 
 _DEEP_PCT = 30.0
 _COUNTED_FROM_PCT = (30.0, 40.0, 50.0, 60.0, 80.0)
@@ -34,51 +38,78 @@ _ENOUGH_PAIRS = 30
 _GREATEST_EXPONENT = 5.0
 
 
+@for_each(Each.STRETCH)
 def backtest(
-    runs: Annotated[Sequence[Frame], RUNS.each(*history.COLUMNS, "length_mm")],
-    links: Annotated[Sequence[Frame], LINKS.each(*history.LINK_COLUMNS)],
+    index: Index,
+    scope: Scope,
+    runs: Annotated[Sequence[Blocks], RUNS.each()],
+    marks: Annotated[Sequence[Frame], MARKS.each("distance_m", "rows")],
     knots: Annotated[Sequence[Frame], KNOTS.each()],
-    steps: Sequence[Step],
+    stored_links: Annotated[Blocks, LINKS.whole("step", "earlier", "later", "confidence")],
+    steps: Sequence[Aligned],
+    before: Earlier,
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
     options: GrowthOptions,
-) -> tuple[Annotated[Frame, BACKTEST], Annotated[Frame, EARLIER_RATES], Earlier, Tested]:
+) -> tuple[Annotated[Frame, BACKTEST], Annotated[Frame, EARLIER_RATES], Tested]:
     years, start = inspection_years(inspections), commissioned_year(pipeline)
     too_few = Tested(Untested("A backtest of depths needs three or more inspections."))
-    if len(years) < 2:
-        return BACKTEST.empty(), EARLIER_RATES.empty(), Earlier(None), too_few
-    known = inspections[:-1]
-    earlier = history.until(history.begun(runs[0]), years[-1])
-    for step in range(len(years) - 2):
-        earlier = history.calibrated(earlier, start, inspections)
-        earlier = history.extended(earlier, runs[step + 1], links[step], knots[step], steps[step])
-        earlier = history.until(earlier, years[-1])
-    estimate = history.estimate(earlier, start, known)
-    model = Earlier(posterior_of(estimate)[0])
-    rows = earlier.rows.join(
-        runs[-2].select("source_row", "length_mm"), on="source_row", maintain_order="left"
-    )
-    rows = rows.hstack(forecast.of_each(earlier, estimate, known, options)).with_columns(
-        unexpected=0.0
-    )
-    bound = galakhar(
-        earlier.depth_pct,
-        floats(rows, "wall_mm"),
-        history.last_clear_years(earlier, known),
-        pipeline,
-        known,
-        options,
-    )
-    rows = rows.with_columns(bound=bound.bound_mm_per_year)
-    rates = forecast.planned(
-        rows, years[-2] - start, sigma_pct(known[-1], floats(rows, "wall_mm")), options
-    )
+    if not before.learnt or (len(years) < 3 and index):
+        return BACKTEST.empty(), EARLIER_RATES.empty(), too_few
+    here, known = Stretch.of(index, scope, runs, marks, knots), inspections[:-1]
+    links = history.by_step(stored_links.made_by(index), steps)
+    *_, earlier = history.chained(here, links[:-1], steps, years[-1])
+    estimate = history.estimate(earlier, before.learnt.model, known, slice(None))
+    wall_mm, last_clear = floats(earlier.rows, "wall_mm"), history.last_clear_years(earlier, known)
+    bound = galakhar(earlier.depth_pct, wall_mm, last_clear, pipeline, known, options)
+    rows, rates = earlier.rows.with_columns(bound=bound.bound_mm_per_year), EARLIER_RATES.empty()
+    if index == 0:
+        listed = here.runs[-2].filter(IS_CORROSION)
+        given = rows.hstack(forecast.of_each(earlier, estimate, before.learnt, known, options))
+        rates = forecast.planned(
+            given.with_columns(listed["length_mm"], unexpected=0.0),
+            years[-2] - start,
+            sigma_pct(known[-1], wall_mm),
+            options,
+        )
+        rates = side_by_side(rates, listed.select(RUNS.schema.names())).filter(listed["is_own"])
     if len(years) < 3:
-        return BACKTEST.empty(), rates, model, too_few
+        return BACKTEST.empty(), rates, too_few
     # Of the last run, only its matches and repairs are used until the scoring.
-    last = history.extended(earlier, runs[-1], links[-1], knots[-1], replace(steps[-1], matches=0))
+    last = history.extended(earlier, here.runs[-1], links[-1], here.alignments[-1], False).own()
     table, outcome = _scored(replace(earlier, rows=rows), last, estimate, start, inspections)
-    return table, rates, model, Tested(outcome)
+    return table, rates, Tested(outcome)
+
+
+def combined(stretches: Sequence[Backtest | Untested]) -> Backtest | Untested:
+    if not (tested := [each for each in stretches if isinstance(each, Backtest)]):
+        return stretches[0]
+    counts = [each.all["pitcast"].count for each in tested]
+    return replace(
+        tested[0],
+        all=_summed([each.all for each in tested]),
+        deep=_summed([each.deep for each in tested if each.deep]) or None,
+        deep_readings=[
+            DeepCount(
+                same[0].least_pct,
+                round(sum(each.forecast for each in same), 2),
+                sum(each.observed for each in same),
+            )
+            for same in zip(*(each.deep_readings for each in tested), strict=True)
+        ],
+        bound_exceeded=float(np.average([e.bound_exceeded for e in tested], weights=counts)),
+    )
+
+
+def _summed(stretches: Sequence[Mapping[str, Score]]) -> dict[str, Score]:
+    found = {}
+    for name in dict.fromkeys(name for each in stretches for name in each):
+        scores = np.array([astuple(e[name]) for e in stretches if name in e], dtype=float)
+        error, bias, coverage = np.average(scores[:, 1:], axis=0, weights=scores[:, 0]).tolist()
+        found[name] = Score(
+            int(scores[:, 0].sum()), error, bias, None if np.isnan(coverage) else coverage
+        )
+    return found
 
 
 def _scored(
@@ -133,7 +164,7 @@ def _scored(
         deep=_scores(forecasts, parent[deep], observed[deep]) if deep.any() else None,
         deep_from_pct=_DEEP_PCT,
         deep_readings=[
-            DeepCount(least, round(chances[parent].sum(), 2), int((observed >= least - 0.5).sum()))
+            DeepCount(least, chances[parent].sum(), int((observed >= least - 0.5).sum()))
             for least, chances in zip(_COUNTED_FROM_PCT, expected, strict=True)
         ],
         bound_exceeded=float((observed - before > allowed_pct).mean()),

@@ -1,36 +1,37 @@
-"""Matches chained into one history for each defect of an inspection, and the model of them."""
+"""Matches chained into one history for each defect of an inspection."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from pitcast.analyses.growth.results import Step
+from pitcast.analyses.growth.results import Aligned
+from pitcast.analyses.growth.stretch import Stretch
 from pitcast.analyses.line import (
     IS_ARRESTED,
     IS_CORROSION,
     flags,
     floats,
     inspection_years,
-    usual_sigma_pct,
 )
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection
 from pitcast.methods.alignment import Alignment
 from pitcast.methods.arrays import Bools, Floats, Ints
-from pitcast.methods.growth_estimate import Calibration, GrowthEstimate, estimate_growth
+from pitcast.methods.growth_estimate import GrowthEstimate, described
+from pitcast.methods.growth_learning import evidence, zoned
+from pitcast.methods.growth_model import Evidence, Model
 
 _MEASURED = ("field_measured_pct", "field_year", "field_sigma_pct")
 COLUMNS = (
     *("source_row", "kind", "distance_m", "wall_mm", "depth_pct", "repair", "arrested"),
     *(*_MEASURED, "field_depth_pct", "field_action"),
 )
-LINK_COLUMNS = ("earlier", "later", "confidence")
+_KEPT = (*COLUMNS, "is_own")
 _USUAL_JOINT_M = 12.0
 # So far above a run's least reading, a defect is not lost to the next one's threshold.
 _CLEAR_PCT = 10.0
-_FEW = 10
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ class History:
     """The corrosion of one run, with a column of `depth_pct` and `inspected` for each run so far.
 
     `parent` indexes the run before, and is -1 without a match. `measured` has the depth, year and
-    error of the last measurement in the ditch. `chance` and `lost` are shares for each step.
+    error of the last measurement in the ditch. For each step, `clear` counts the stretch's own
+    readings that should be found again, and `lost` those that are not.
     """
 
     rows: Frame
@@ -47,17 +49,31 @@ class History:
     parent: Ints
     confidence: Floats
     measured: Floats
-    chance: tuple[float, ...] = ()
-    lost: tuple[float, ...] = ()
-    calibrations: dict[int, Calibration] = field(default_factory=dict)
+    clear: tuple[int, ...] = ()
+    lost: tuple[int, ...] = ()
+
+    def own(self) -> "History":
+        """Without the margins of its stretch."""
+        kept = self.rows["is_own"].to_numpy()
+        arrays = self.depth_pct, self.inspected, self.parent, self.confidence, self.measured
+        depth_pct, inspected, parent, confidence, measured = (each[kept] for each in arrays)
+        return History(self.rows.filter(kept), depth_pct, inspected, parent, confidence, measured)
 
 
-def alignment_of(knots: Frame) -> Alignment:
-    earlier_m, later_m = floats(knots, "earlier_m"), floats(knots, "later_m")
-    none = np.zeros(0, dtype=np.int64)
-    return Alignment(
-        none, none, earlier_m, later_m, bool(earlier_m[-1] < earlier_m[0]), ambiguous=False
-    )
+def chained(
+    stretch: Stretch, links: Sequence[Frame], steps: Sequence[Aligned], before_year: float = np.inf
+) -> Iterator[History]:
+    """The history after each inspection, without what was measured from that year on."""
+    found = _until(begun(stretch.runs[0]), before_year)
+    yield found
+    for step, pairs in enumerate(links):
+        is_chance = steps[step].chance(pairs.height) > 0.5
+        found = extended(found, stretch.runs[step + 1], pairs, stretch.alignments[step], is_chance)
+        yield (found := _until(found, before_year))
+
+
+def by_step(links: Frame, steps: Sequence[Aligned]) -> list[Frame]:
+    return [links.filter(step=step) for step in range(len(steps))]
 
 
 def deepest_partner(own: Ints, other: Ints, other_depth_pct: Floats, count: int) -> Ints:
@@ -74,8 +90,7 @@ def deepest_partner(own: Ints, other: Ints, other_depth_pct: Floats, count: int)
 
 
 def begun(loss: Frame) -> History:
-    """The history after the first inspection."""
-    rows = loss.select(COLUMNS).filter(IS_CORROSION)
+    rows = loss.select(_KEPT).filter(IS_CORROSION)
     depth = floats(rows, "depth_pct")[:, None]
     return History(
         rows,
@@ -87,14 +102,16 @@ def begun(loss: Frame) -> History:
     )
 
 
-def extended(before: History, loss: Frame, links: Frame, knots: Frame, step: Step) -> History:
-    """The history after one more inspection."""
-    rows = loss.select(COLUMNS).filter(IS_CORROSION)
+def extended(
+    before: History, loss: Frame, links: Frame, alignment: Alignment, is_chance: bool
+) -> History:
+    """The history after one more inspection, whose links may be mostly chance."""
+    rows = loss.select(_KEPT).filter(IS_CORROSION)
     earlier, later = links["earlier"].to_numpy(), links["later"].to_numpy()
     now, place_m = floats(rows, "depth_pct"), floats(rows, "distance_m")
-    confidence, alignment = floats(links, "confidence"), alignment_of(knots)
+    confidence = floats(links, "confidence")
     moved_m = alignment.to_later(floats(before.rows, "distance_m"))
-    if step.is_mostly_chance:
+    if is_chance:
         earlier, later = _by_rank((moved_m, place_m), (before.depth_pct[:, -1], now), alignment)
         confidence = np.full(len(later), np.nan)
     link = deepest_partner(later, earlier, before.depth_pct[:, -1], rows.height)
@@ -109,13 +126,12 @@ def extended(before: History, loss: Frame, links: Frame, knots: Frame, step: Ste
     inspected[parent < 0, -2] = alignment.covers(place_m)[parent < 0]
     depth[:, -1], inspected[:, -1] = now, True
     measured = rows.select(_MEASURED).to_numpy().astype(np.float64)
-    carried = inherits & np.isnan(measured[:, 0]) & (not step.is_mostly_chance)
+    carried = inherits & np.isnan(measured[:, 0]) & (not is_chance)
     carried &= np.append(before.rows["field_action"].ne_missing("cut_out"), False)[parent]
     measured[carried] = before.measured[parent[carried]]
     old_pct = before.depth_pct[:, -1]
     clear = (old_pct >= old_pct.min(initial=100) + _CLEAR_PCT) & alignment.covers(moved_m)
-    clear &= before.rows["repair"].is_null().to_numpy()
-    lost = (clear & (heir < 0)).sum() / (clear.sum() + _FEW)
+    clear &= flags(before.rows, pl.col("repair").is_null() & pl.col("is_own"))
     return History(
         rows,
         depth,
@@ -123,9 +139,8 @@ def extended(before: History, loss: Frame, links: Frame, knots: Frame, step: Ste
         parent,
         np.append(confidence, np.nan)[link],
         measured,
-        (*before.chance, 1.0 if step.is_mostly_chance else min(step.chance, 0.5)),
-        (*before.lost, float(lost)),
-        before.calibrations,
+        (*before.clear, int(clear.sum())),
+        (*before.lost, int((clear & (heir < 0)).sum())),
     )
 
 
@@ -148,9 +163,9 @@ def _by_rank(
     return earlier, later
 
 
-def until(found: History, year: float) -> History:
-    """Without what was measured from that year on."""
-    is_late = found.measured[:, 1] >= year
+def _until(found: History, year: float) -> History:
+    if not (is_late := found.measured[:, 1] >= year).any():
+        return found
     rows = found.rows.with_columns(pl.when(~pl.Series(is_late)).then(pl.col("field_depth_pct")))
     return replace(found, rows=rows, measured=np.where(is_late[:, None], np.nan, found.measured))
 
@@ -171,36 +186,22 @@ def usable_depths(found: History) -> tuple[Floats, Bools]:
     return depth, inspected
 
 
-def estimate(
-    found: History, commissioned_year: float, runs: Sequence[Inspection]
-) -> GrowthEstimate:
+def evidence_of(found: History, runs: Sequence[Inspection]) -> Evidence:
     """`runs` are the inspections of the history."""
-    depth, inspected = usable_depths(found)
     measured_pct, year, sigma_pct = found.measured.T
     # What was recoated at an earlier dig has not grown since, whatever its rate was.
     is_past = flags(found.rows, IS_ARRESTED & pl.col("field_depth_pct").is_null())
-    return estimate_growth(
-        depth_pct=depth,
-        inspected=inspected,
-        inspection_years=inspection_years(runs),
-        sigma_pct=usual_sigma_pct(runs, found.rows),
-        commissioned_year=commissioned_year,
-        distance_m=floats(found.rows, "distance_m"),
-        threshold_pct=[100.0 if run.threshold_pct is None else run.threshold_pct for run in runs],
-        chance_matches=[*found.chance, 0.0],
-        lost_share=[*found.lost, 0.0],
-        measured_pct=np.where(is_past, np.nan, measured_pct),
-        measured_year=year,
-        measured_sigma_pct=np.nan_to_num(sigma_pct, nan=1.0),
-        calibrations=found.calibrations,
+    measured = (
+        np.where(is_past, np.nan, measured_pct),
+        np.nan_to_num(year - inspection_years(runs)[-1]),
+        np.nan_to_num(sigma_pct, nan=1.0),
     )
+    return evidence(*usable_depths(found), np.column_stack(measured))
 
 
-def calibrated(found: History, commissioned_year: float, runs: Sequence[Inspection]) -> History:
-    """With what the digs of its last run show of that tool. Most of their defects are repaired, and
-    will be in no later history."""
-    if not found.rows["field_measured_pct"].count():
-        return found
-    count = found.depth_pct.shape[1]
-    tool = estimate(found, commissioned_year, runs[:count]).tools[-1]
-    return replace(found, calibrations=found.calibrations | {count - 1: tool})
+def estimate(
+    found: History, model: Model, runs: Sequence[Inspection], kept: Bools | slice
+) -> GrowthEstimate:
+    """Of the `kept` defects. The others are their neighbours."""
+    seen, depth_pct = zoned(model, evidence_of(found, runs)), usable_depths(found)[0]
+    return described(model, seen[kept], depth_pct[kept], inspection_years(runs))

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from pitcast.analyses.growth.history import deepest_partner
+from pitcast.analyses.growth.stretch import carried
 from pitcast.analyses.line import IS_CORROSION, flags, floats
 from pitcast.engine.tables import Frame
 from pitcast.methods.alignment import Alignment
@@ -23,10 +24,7 @@ _SAMPLE, _LEAST_PAIRS = 2000, 5
 def moved(rows: Frame, onward: Sequence[Alignment]) -> Frame:
     """The rows with their distances on the odometer of the run that `onward` leads to."""
     for name in {"distance_m", "start_m", "end_m"}.intersection(rows.columns):
-        distance_m = floats(rows, name)
-        for alignment in onward:
-            distance_m = alignment.to_later(distance_m)
-        rows = rows.with_columns(pl.Series(name, distance_m))
+        rows = rows.with_columns(pl.Series(name, carried(floats(rows, name), onward)))
     return rows
 
 

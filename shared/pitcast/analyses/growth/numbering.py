@@ -15,15 +15,15 @@ _MOSTLY = 0.8
 _NEIGHBOURS = 15
 
 
-def by_numbers(runs: Sequence[Frame], welds: Sequence[Frame]) -> Alignment | None:
-    """The alignment in which joints of one number correspond, if both runs share their numbers."""
-    has_welds = min(run.height for run in welds) >= 2
+def by_numbers(runs: Sequence[Frame], has_welds: bool) -> Alignment | None:
+    """The alignment in which joints of one number correspond, if both runs share their numbers.
+    The rows are their welds, or else their defects."""
     earlier, later = (
         run.with_row_index("at")
         .drop_nulls("joint")
         .group_by("joint")
         .agg(pl.col("at").first().cast(pl.Int64), pl.col("distance_m").median())
-        for run in (welds if has_welds else runs)
+        for run in runs
     )
     both = earlier.join(later, on="joint").sort("distance_m_right")
     is_shared = both.height >= max(_MOSTLY * min(earlier.height, later.height), 2)

@@ -1,15 +1,15 @@
 """Galakhar's bound for each defect, and the rates that the other analyses plan with."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from pitcast.analyses.growth.forecast import allowance_pct, growing, planned
 from pitcast.analyses.growth.options import GrowthOptions
-from pitcast.analyses.growth.tables import BOUND_DATES, GROWN, POOLED, RATES, TRUE_DEPTH
-from pitcast.analyses.ingest import LOSS, Shown
+from pitcast.analyses.growth.tables import BOUND_DATES, TRUE_DEPTH
+from pitcast.analyses.ingest import Shown
 from pitcast.analyses.line import (
     IS_ARRESTED,
     IS_BURIED,
@@ -22,7 +22,7 @@ from pitcast.analyses.line import (
     sigma_pct,
     tolerance_pct,
 )
-from pitcast.engine.stage import Each, Warn, for_each
+from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame, side_by_side
 from pitcast.manifest.model import Inspection, Pipeline
 from pitcast.methods.arrays import Floats, divide
@@ -31,25 +31,19 @@ from pitcast.methods.growth_bound import GrowthBound, growth_bound
 from pitcast.methods.sizing import error_bound
 from pitcast.units import decimal_year
 
-_COLUMNS = (
-    "kind",
-    "wall_mm",
-    "depth_pct",
-    "length_mm",
-    "arrested",
-    "field_depth_pct",
-    "field_year",
+COLUMNS = (
+    *("kind", "wall_mm", "depth_pct", "length_mm", "arrested", "field_depth_pct", "field_year"),
 )
 
 
-@for_each(Each.SHARD)
-def bound(
-    loss: Annotated[Frame, LOSS.shard(*_COLUMNS)],
-    pooled: Annotated[Frame, POOLED.shard()],
+def bounded(
+    loss: Frame,
+    pooled: Frame,
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
     options: GrowthOptions,
-) -> tuple[Annotated[Frame, GROWN], Annotated[Frame, RATES]]:
+) -> tuple[Frame, Frame]:
+    """`GROWN` and `RATES`. `pooled` has each estimate, and a column `depth_N` for each run."""
     rows, depths = side_by_side(loss, pooled), [f"depth_{n}" for n in range(len(inspections))]
     # Other metal loss gets a stand-in reading, so that arrays keep their shape.
     depth_pct = rows.with_columns(pl.col(depths[-1]).fill_null(0)).select(depths).to_numpy()
@@ -92,6 +86,11 @@ def galakhar(
     inspections: Sequence[Inspection],
     options: GrowthOptions,
 ) -> GrowthBound:
+    # Readings recur, so each pattern is solved once.
+    keys = pl.DataFrame(np.column_stack([depth_pct, wall_mm, last_clear_year]), orient="row")
+    first = keys.with_row_index("at").select(pl.first("at").over(keys.columns)).to_series()
+    at, kind_of = np.unique(first.to_numpy(), return_inverse=True)
+    depth_pct, wall_mm, last_clear_year = depth_pct[at], wall_mm[at], last_clear_year[at]
     bounds_pct = [
         error_bound(
             tolerance_pct(run, wall_mm),
@@ -100,7 +99,7 @@ def galakhar(
         )
         for run in inspections
     ]
-    return growth_bound(
+    found = growth_bound(
         inspection_years=inspection_years(inspections),
         remaining_mm=wall_mm[:, None] * (1 - depth_pct / 100),
         error_bound_mm=(np.array(bounds_pct) * wall_mm / 100).T,
@@ -112,6 +111,7 @@ def galakhar(
         detection_probability=options.detection_probability,
         underestimate_probability=options.underestimate_probability,
     )
+    return GrowthBound(**{name: values[kind_of] for name, values in vars(found).items()})
 
 
 def bound_dates(

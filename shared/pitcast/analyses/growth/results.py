@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from pitcast.methods.backtest import Score
 from pitcast.methods.growth_model import Model
+from pitcast.methods.matching import Likeness
+from pitcast.remarks import Remark
 
 ENOUGH_MATCHES = 20
 
@@ -19,6 +21,44 @@ class WeldCounts:
 class Drift:
     distance_m: list[float]
     offset_m: list[float]
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """Two inspections, before their defects are matched. `likeness` may be of a sample."""
+
+    welds: WeldCounts
+    reversed: bool
+    drift: Drift
+    diameter_mm: float
+    likeness: Likeness | None
+    is_sampled: bool
+
+    def chance(self, matches: int) -> float:
+        """The share of so many matches of a stretch that may be chance."""
+        if not (known := self.likeness):
+            return 0.0
+        is_enough = max(matches, known.matches * self.is_sampled) >= ENOUGH_MATCHES
+        return max(known.false_match_rate, known.shifted_match_rate) * is_enough
+
+
+@dataclass(frozen=True)
+class StepCounts:
+    """Of one stretch. `held` are the corrections that count there, by their place in the list."""
+
+    relations: dict[str, int]
+    defects: tuple[int, int]
+    matched: tuple[int, int]
+    held: list[int]
+
+
+@dataclass(frozen=True)
+class Matched:
+    """`clear` counts each earlier run's clear readings, and `lost` those without a match."""
+
+    steps: list[StepCounts]
+    clear: list[int]
+    lost: list[int]
 
 
 @dataclass(frozen=True)
@@ -88,36 +128,32 @@ class Unaccounted:
 
 
 @dataclass(frozen=True)
-class Pooled:
-    """`paired_depths_pct` is a sample of the last two runs' readings of the same defects.
-    `uninspected` counts the defects of the run before that lie beyond the latest's ends."""
-
-    defects: int
-    growing: int
-    median_mm_per_year: float | None
-    greatest_mm_per_year: float | None
-    runs: list[Tool]
-    mean_change_pct: list[float | None]
-    bias_exceeds_growth: bool
-    noise_factor: float
-    noise_follows_depth: bool
-    zones: int
-    unaccounted: list[Unaccounted]
-    uninspected: int
-    along_line: Profile
-    paired_depths_pct: list[list[float]] | None
-
-
-@dataclass(frozen=True)
 class Learnt:
     model: Model
+    has_digs: bool
 
 
 @dataclass(frozen=True)
 class Earlier:
     """The model as it stood before the latest run."""
 
-    model: Model | None
+    learnt: Learnt | None
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """Of one stretch. The means are over its `defects`, and each step's change over its `pairs`."""
+
+    defects: int
+    growing: int
+    bias_pct: list[float]
+    mean_pct_per_year: float
+    pairs: list[int]
+    change_pct: list[float]
+    unaccounted: list[Unaccounted]
+    uninspected: list[int]
+    remarks: list[Remark]
+    longest_mm_per_year: float
 
 
 @dataclass(frozen=True)
@@ -151,6 +187,23 @@ class Tested:
 
 
 @dataclass(frozen=True)
-class Growth(Pooled):
+class Growth:
+    """`paired_depths_pct` is a sample of the last two runs' readings of the same defects.
+    `uninspected` counts the defects of the run before that lie beyond the latest's ends."""
+
+    defects: int
+    growing: int
+    median_mm_per_year: float | None
+    greatest_mm_per_year: float | None
+    runs: list[Tool]
+    mean_change_pct: list[float | None]
+    bias_exceeds_growth: bool
+    noise_factor: float
+    noise_follows_depth: bool
+    zones: int
+    unaccounted: list[Unaccounted]
+    uninspected: int
+    along_line: Profile
+    paired_depths_pct: list[list[float]] | None
     steps: list[Step]
     backtest: Backtest | Untested

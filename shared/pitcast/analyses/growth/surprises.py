@@ -1,6 +1,6 @@
 """Readings that go against what a label or a repair promises."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import polars as pl
@@ -18,12 +18,11 @@ from pitcast.analyses.line import (
     inspection_years,
     usual_sigma_pct,
 )
-from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection
 from pitcast.methods.alignment import Alignment
 from pitcast.methods.arrays import Bools, Floats
-from pitcast.text import rows_named
+from pitcast.remarks import ROWS, Remark
 
 _USUAL_THRESHOLD_PCT = 10.0
 _SURE_MATCH = 0.9
@@ -43,6 +42,8 @@ class Watch:
 
     def look_back(self, old: Frame, repairs: Frame, onward: Sequence[Alignment]) -> None:
         """`old` is on the latest odometer already, and `onward` leads from its run to there."""
+        if self._still.is_empty():
+            return
         place_m = floats(self._still, "distance_m")
         inspected = onward[-1].covers(place_m)
         for step, alignment in enumerate(onward[:-1]):
@@ -65,13 +66,19 @@ class Watch:
         self._stood.append(stood & (was_corrosion | flags(self._still, ~IS_BURIED)))
 
     def unexpected_mm_per_year(
-        self, found: History, place: pl.Series, commissioned_year: float, warn: Warn
+        self,
+        found: History,
+        place: pl.Series,
+        commissioned_year: float,
+        note: Callable[[Remark], None],
     ) -> Floats:
         """The rate of each row that should stand still: zero only if nothing speaks against that.
 
         `place` is each row's in `found`. A mill anomaly that no earlier run passed is unproven, and
         gets the half-life rule.
         """
+        if self._still.is_empty():
+            return np.zeros(self._new.height)
         still, years = self._still, inspection_years(self._runs)
         depth_pct, is_repaired = floats(still, "depth_pct"), flags(still, IS_REPAIRED)
         in_history = place.gather(self._at).fill_null(-1).to_numpy()
@@ -106,11 +113,10 @@ class Watch:
                 unproven,
             ),
         ):
-            if where.any():
-                warn(
-                    f"Inspection {self._runs[-1].label}: Metal loss that is listed as {what} "
-                    f"({rows_named(still['source_row'].filter(where))})."
-                )
+            said = (
+                f"Inspection {self._runs[-1].label}: Metal loss that is listed as {what} ({ROWS})."
+            )
+            note(Remark.of(said, still["source_row"].filter(where & still["is_own"].to_numpy())))
         rate = np.zeros(self._new.height)
         rate[self._at] = pct_per_year * floats(still, "wall_mm") / 100
         return rate

@@ -1,6 +1,5 @@
 """The tables of the growth analysis."""
 
-from pitcast.analyses.growth.options import BASES
 from pitcast.analyses.ingest.tables import INSPECTION, LOSS
 from pitcast.engine import columns as c
 from pitcast.engine.tables import Table
@@ -135,31 +134,51 @@ RATES = Table(
     open_ended=True,
 )
 EARLIER_RATES = Table(
-    "~earlier_rates", "The same for the corrosion of the run before", RATES.columns, open_ended=True
+    "~earlier_rates",
+    "The same for the first stretch of the run before, beside the columns of `RUNS`",
+    RATES.columns,
+    open_ended=True,
 )
-POOLED = Table(
-    "~pooled",
-    "Each defect's estimate before repairs count, with a column `depth_N` for each inspection",
+SAMPLES = Table(
+    "~samples",
+    "What a model is learnt from, with a column `seen_N` for each inspection",
     (
-        c.SOURCE_ROW,
-        *(c.number(name, about) for name, about in BASES.items() if name != "bound"),
-        c.number("p10", "each defect's 10th percentile rate"),
-        c.number("median", "each defect's median rate"),
-        c.number("unexpected", "the measured rate of what should stand still but grew"),
-        c.number("last_clear_year", "The last inspection that passed it without a reading"),
-        GROWN["match_confidence"],
-        *TRUE_DEPTH,
-        *_DEEPER,
-        *EVIDENCE,
+        c.whole("run", "The last inspection that is known"),
+        c.flag("is_past", "Whether it is for the backtest"),
+        c.text("part", "Of the sample"),
+        c.number("count", "The defects that a pattern stands for"),
+        LOSS["wall_mm"],
+        *EVIDENCE[1:],
     ),
     open_ended=True,
+)
+SURVEY = Table(
+    "~survey",
+    "Evenly spaced defects, for the summary",
+    (
+        LOSS["distance_m"],
+        *(c.number(name, "Its rate, if it grows") for name in ("best", "p10", "p90")),
+        c.number("greatest", "The greatest rate up to the next of them"),
+        *(c.number(name, "Its reading") for name in ("previous_pct", "depth_pct")),
+    ),
+)
+PAIRS = Table(
+    "~pairs",
+    "The depths of the same unrepaired defects in two consecutive inspections",
+    (
+        c.whole("step", "The earlier inspection's index"),
+        *(c.number(f"{side}_mm", f"The {side} depth") for side in ("earlier", "later")),
+        LOSS["wall_mm"],
+        c.whole("count", "How many have those"),
+    ),
 )
 WELD_PAIRS = Table("~weld_pairs", "One step's part of the table welds", WELDS.columns)
 LINKS = Table(
     "~links",
-    "One step's matches",
+    "A stretch's matches, with those in its margins",
     (
-        c.whole("earlier", "The defect's place among the earlier run's corrosion"),
+        PAIRS["step"],
+        c.whole("earlier", "The defect's place among the earlier run's corrosion there"),
         c.whole("later", "The same in the later run"),
         *MATCHES.pick("confidence", "relation", "by_hand"),
     ),

@@ -1,101 +1,64 @@
-"""Account for every weld pair, match and corrosion defect of every inspection."""
+"""Account for every match and corrosion defect of every inspection."""
 
 from collections.abc import Sequence
-from typing import Annotated
 
 import numpy as np
 import polars as pl
 
-from pitcast.analyses.growth.history import alignment_of, deepest_partner
-from pitcast.analyses.growth.tables import (
-    HISTORIES,
-    KNOTS,
-    LINKS,
-    MATCHES,
-    REPAIR_SPANS,
-    WELD_PAIRS,
-    WELDS,
-)
-from pitcast.analyses.ingest import REPAIRS, RUNS
-from pitcast.analyses.line import IS_CORROSION, floats
+from pitcast.analyses.growth.history import deepest_partner
+from pitcast.analyses.growth.tables import HISTORIES, MATCHES
+from pitcast.analyses.line import floats
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection
 from pitcast.methods.alignment import Alignment
 from pitcast.methods.arrays import Bools, Floats
 
 _NEAREST = 20
-_READING = ("source_row", "distance_m", "depth_pct", "length_mm", "width_mm", "clock_deg")
 
 
-def trace(
-    runs: Annotated[Sequence[Frame], RUNS.each("kind", *_READING)],
-    weld_pairs: Annotated[Sequence[Frame], WELD_PAIRS.each()],
-    links: Annotated[Sequence[Frame], LINKS.each()],
-    knots: Annotated[Sequence[Frame], KNOTS.each()],
-    repairs: Annotated[Sequence[Frame], REPAIRS.each()],
+def traced(
+    runs: Sequence[Frame],
+    links: Sequence[Frame],
+    alignments: Sequence[Alignment],
     inspections: Sequence[Inspection],
-) -> tuple[
-    Annotated[Frame, WELDS],
-    Annotated[Frame, MATCHES],
-    Annotated[Frame, HISTORIES],
-    Annotated[Frame, REPAIR_SPANS],
-]:
-    alignments = [alignment_of(each) for each in knots]
-    histories: list[Frame] = []
-    matches: list[Frame] = []
-    spans: list[Frame] = []
-    inward = None
-    for index in reversed(range(len(runs))):
-        rows = runs[index].filter(IS_CORROSION).drop("kind")
+) -> tuple[dict[int, Frame], dict[int, Frame]]:
+    """Of a stretch's corrosion: the `MATCHES` of each step, and the `HISTORIES` of each run."""
+    matches, histories = {0: MATCHES.empty()}, dict[int, Frame]()
+    for index, rows in reversed(list(enumerate(runs))):
         place_m, name = floats(rows, "distance_m"), pl.lit(inspections[index].label)
         origin, fate = pl.lit("first_inspection"), pl.lit("latest")
-        latest_row = pl.col("source_row")
-        onward, inward = inward, links[index - 1] if index else None
-        if inward is not None:
-            origin = _status(inward["later"], alignments[index - 1].covers(place_m), "new")
-        if onward is not None:
-            later, alignment = histories[-1], alignments[index]
+        latest_row, clock_deg = pl.col("source_row"), floats(rows, "clock_deg")
+        if index:
+            covered = alignments[index - 1].covers(place_m)
+            origin = _status(links[index - 1]["later"], covered, "new")
+        if index < len(links):
+            later, alignment, onward = histories[index + 1], alignments[index], links[index]
             covered = alignment.covers(alignment.to_later(place_m))
             fate = _status(onward["earlier"], covered, "not_seen_again")
             sides = onward["earlier"].to_numpy(), onward["later"].to_numpy()
             link = deepest_partner(*sides, floats(later, "depth_pct"), rows.height)
             heir = onward["later"].gather(pl.Series(link).replace(-1, None))
             latest_row = pl.lit(later["latest_row"].gather(heir))
-            matches.append(
-                onward.select("confidence", "relation", "by_hand").with_columns(
-                    earlier_inspection=name,
-                    earlier_row=rows["source_row"].gather(sides[0]),
-                    later_inspection=pl.lit(inspections[index + 1].label),
-                    later_row=later["source_row"].gather(sides[1]),
-                )
-            )
-        ends_m = [floats(repairs[index], end) for end in ("start_m", "end_m")]
-        for alignment in alignments[index:]:
-            place_m, *ends_m = map(alignment.to_later, (place_m, *ends_m))
-        spans.append(
-            repairs[index].with_columns(
-                inspection=name, start_m=np.minimum(*ends_m), end_m=np.maximum(*ends_m)
-            )
+            matches[index] = onward.select(
+                *("confidence", "relation", "by_hand"),
+                earlier_inspection=name,
+                earlier_row=rows["source_row"].gather(sides[0]),
+                later_inspection=pl.lit(inspections[index + 1].label),
+                later_row=later["source_row"].gather(sides[1]),
+            ).filter(later["is_own"].gather(sides[1]))
+            place_m = floats(rows, "aligned_m")
+            clock_deg = _turned(clock_deg, place_m, later, onward, alignments[index:])
+        histories[index] = rows.with_columns(
+            inspection=name,
+            origin=origin,
+            fate=fate,
+            latest_row=latest_row,
+            aligned_deg=pl.Series(clock_deg, nan_to_null=True),
         )
-        clock_deg = floats(rows, "clock_deg")
-        if onward is not None:
-            clock_deg = _turned(clock_deg, place_m, histories[-1], onward, alignments[index:])
-        histories.append(
-            rows.with_columns(
-                inspection=name,
-                aligned_m=place_m,
-                origin=origin,
-                fate=fate,
-                latest_row=latest_row,
-                aligned_deg=pl.Series(clock_deg, nan_to_null=True),
-            )
-        )
-    return (
-        pl.concat([WELDS.empty(), *weld_pairs]),
-        pl.concat(matches[::-1] or [MATCHES.empty()]),
-        pl.concat(histories[::-1]),
-        pl.concat(spans[::-1]),
-    )
+    names = HISTORIES.schema.names()
+    return matches, {
+        at: rows.select(names).filter(rows["is_own"]) for at, rows in histories.items()
+    }
 
 
 def _turned(

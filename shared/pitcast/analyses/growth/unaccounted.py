@@ -1,6 +1,7 @@
 """What an earlier run found that matters, and that the latest neither finds nor shows repaired."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -19,12 +20,11 @@ from pitcast.analyses.line import (
     usual_sigma_pct,
 )
 from pitcast.analyses.pipe import BurstOptions, defects, strength
-from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection
 from pitcast.methods.alignment import Alignment
 from pitcast.methods.arrays import Bools, neighbours
-from pitcast.text import rows_named
+from pitcast.remarks import ROWS, Remark
 
 _DEEP_PCT, _DEEPEST_PCT = 50.0, 80.0
 # Tools box and size differently, but not by so much that less than this is left.
@@ -66,7 +66,7 @@ def readings(
     new: Frame,
     repairs: Frame,
     runs: Sequence[Inspection],
-    warn: Warn,
+    note: Callable[[Remark], None],
     *,
     is_previous: bool,
 ) -> Iterator[Unaccounted]:
@@ -76,7 +76,10 @@ def readings(
         (pl.col("depth_pct") >= _DEEP_PCT) | pl.col("fails"),
         ~(IS_REPAIRED & (IS_ARRESTED | pl.col("repair_kind").is_null())),
         is_previous | ~pl.col("linked"),
+        "is_own",
     )
+    if deep.is_empty():
+        return
     deep = deep.filter(~_is_mended(deep, repairs))
     own, other = pairs_near(deep, new)
     # A shallower neighbour with a history of its own is no trace of an unmatched defect.
@@ -94,21 +97,30 @@ def readings(
     )
     shrunk = after["repair"].ne_missing("repaired") & pl.Series(is_less)
     gone = after["depth_pct"].is_null() & ~deep["linked"]
-    if len(named := deep["source_row"].filter(gone | shrunk)):
-        warn(
-            f"Inspection {runs[0].label}: Readings of {_DEEP_PCT:g}% or more, or past a limit, are "
-            f"missing or far smaller in {runs[1].label}, and are not assessed. Check that they "
-            f"were repaired ({rows_named(named)})."
-        )
+    said = (
+        f"Inspection {runs[0].label}: Readings of {_DEEP_PCT:g}% or more, or past a limit, are "
+        f"missing or far smaller in {runs[1].label}, and are not assessed. Check that they were "
+        f"repaired ({ROWS})."
+    )
+    note(Remark.of(said, deep["source_row"].filter(gone | shrunk)))
     if is_previous:
         in_doubt = deep["source_row"].filter(gone | (shrunk & deep["fails"]))
         yield from _named(runs[0], "deep readings", in_doubt)
+
+
+def of_run(stretches: Sequence[Unaccounted], run: Inspection) -> Iterator[Unaccounted]:
+    """The readings of all stretches as one."""
+    if own := [each for each in stretches if each.inspection == run.label]:
+        first = sorted(row for each in own for row in each.first_rows)[:_NAMED_ROWS]
+        yield replace(own[0], count=sum(each.count for each in own), first_rows=first)
 
 
 def flaws(
     old: Frame, onward: Sequence[Alignment], new: Frame, repairs: Frame, run: Inspection
 ) -> Iterator[Unaccounted]:
     """A later tool of another kind does not see the cracks and dents that an earlier one did."""
+    if old.is_empty():
+        return
     old = moved(with_boxes(old.filter(pl.col("matters").fill_null(True)), run), onward)
     for flaw, words in _FLAWS.items():
         holds = IS_REPAIRED & (pl.col("repair_kind").ne_missing("wrap") | (flaw != "crack"))
@@ -121,7 +133,7 @@ def flaws(
 
 def uninspected(old: Frame, alignment: Alignment) -> int:
     """How many defects of the run before lie beyond the ends of the latest."""
-    return int((~alignment.covers(floats(old, "distance_m"))).sum())
+    return int(old["is_own"].filter(~alignment.covers(floats(old, "distance_m"))).sum())
 
 
 def _is_mended(rows: Frame, repairs: Frame) -> Bools:

@@ -1,13 +1,14 @@
 """Read, check and normalise the files of a batch."""
 
-from pitcast.analyses.ingest import stages
+from pitcast.analyses.ingest import by_piece, stages
+from pitcast.analyses.ingest.files import kept, read_options
 from pitcast.analyses.ingest.results import FilesRead, Ingest, Line, Reading, Shown
-from pitcast.analyses.ingest.stages import kept, read_options
 from pitcast.analyses.ingest.tables import (
     ANOMALIES,
     FLAWS,
     LANDMARKS,
     LOSS,
+    MARKS,
     PIPE,
     PIPE_JOINTS,
     REPAIRS,
@@ -25,6 +26,7 @@ __all__ = [
     "FLAWS",
     "LANDMARKS",
     "LOSS",
+    "MARKS",
     "PIPE",
     "PIPE_JOINTS",
     "REPAIRS",
@@ -46,7 +48,7 @@ ANALYSIS = Analysis(
     name="ingest",
     queue="ingest",
     about="How each file was read",
-    stages=(stages.read, stages.summarise),
+    stages=(stages.read, by_piece.cut, by_piece.parse, by_piece.place, stages.summarise),
     result=Ingest,
     tables=(SET_ASIDE, LANDMARKS, PIPE_JOINTS, ROUTE),
 )

@@ -1,7 +1,7 @@
 """Each row's latitude and longitude, checked against the odometer, and the route that they give."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,7 +34,9 @@ class Located:
     doubt: str | None = None
 
 
-def located(tally: Tally, crs: str | None, warn: Warn) -> Located:
+def located(
+    tally: Tally, crs: str | None, warn: Warn, named: Callable[[pl.Series], str] = rows_named
+) -> Located:
     rows, doubt = tally.rows, None
     is_projected = rows["easting"].is_not_null() & rows["latitude"].is_null()
     if crs and is_projected.any():
@@ -57,7 +59,7 @@ def located(tally: Tally, crs: str | None, warn: Warn) -> Located:
         strays, points = at.filter(~holds), points.filter(holds)
         warn(
             "Coordinates that lie further from their neighbours than the pipe is long are left "
-            f"empty ({rows_named(rows['source_row'].gather(strays).sort())})."
+            f"empty ({named(rows['source_row'].gather(strays))})."
         )
         rows = rows.with_columns(
             rows[name].clone().scatter(strays, None) for name in ("latitude", "longitude")

@@ -1,7 +1,7 @@
 """The latest inspection as the decisions need it: every row with the values at its place."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 import polars as pl
@@ -36,41 +36,74 @@ class Latest:
         return cls(LOSS.empty(), ANOMALIES.empty(), PIPE.empty(), STRETCHES.empty())
 
 
+@dataclass(frozen=True)
+class Extent:
+    """What holds for the whole line."""
+
+    first_m: float
+    last_m: float
+    maop_mpa: float | None
+
+    @classmethod
+    def of(cls, rows: Frame, run: Inspection, line: Pipeline) -> "Extent":
+        first_m, last_m = rows.select(first=start_m(run).min(), last=end_m(run).max()).row(0)
+        return cls(first_m or 0.0, last_m or 0.0, line.maop_mpa or greatest(rows["maop_mpa"]))
+
+
+@dataclass(frozen=True)
+class Placer:
+    """Gives rows the values at their place."""
+
+    run: Inspection
+    line: Pipeline
+    extent: Extent
+    stretches: Stretches
+    terrain: Terrain | None
+    show: Display
+    warn: Warn
+
+    def here(self, rows: Frame, start: pl.Expr, end: pl.Expr) -> Frame:
+        first_m, last_m, maop_mpa = astuple(self.extent)
+        # Within the line: what lies at its very end is not in the section that starts there.
+        ends_m = (
+            floats(rows, start.clip(first_m, max(first_m, last_m - _LEAST_M))),
+            floats(rows, end.clip(None, last_m)),
+        )
+        return localised(
+            rows, ends_m, self.stretches, self.terrain, maop_mpa, self.line.smys_mpa, self.show
+        )
+
+    def loss(self, rows: Frame) -> Frame:
+        # Metal loss of unknown length is as long here as it is for its pressure.
+        boxes = (each(self.run, UNKNOWN_LENGTH_MM) for each in (start_m, end_m))
+        rows = self.here(rows.rename({"maop_mpa": "vendor_maop_mpa"}), *boxes)
+        return with_steel(rows, self.line, self.show, self.warn).select(LOSS.schema.names())
+
+
 def placed(
     tally: Tally,
     loss: Frame,
+    heights: Frame,
     run: Inspection,
     line: Pipeline,
     sections: Sequence[tuple[str, Section]],
     show: Display,
     warn: Warn,
 ) -> Latest:
+    """`heights` has every row's distance and elevation."""
     stretches = Stretches.of(sections, line, show)
-    terrain = Terrain.of(tally.rows, stretches, line, show, warn)
-    maop_mpa = line.maop_mpa or greatest(tally.rows["maop_mpa"])
-    ends = tally.rows.select(first=start_m(run).min(), last=end_m(run).max())
-    first_m, last_m = ends["first"].item() or 0.0, ends["last"].item() or 0.0
+    terrain = Terrain.of(heights, stretches, line, show, warn)
+    extent = Extent.of(tally.rows, run, line)
+    first_m, last_m, maop_mpa = astuple(extent)
     warn_of_strays(sections, first_m, last_m, show, warn)
-
-    def here(rows: Frame, start: pl.Expr, end: pl.Expr) -> Frame:
-        # Within the line: what lies at its very end is not in the section that starts there.
-        extent = (
-            floats(rows, start.clip(first_m, max(first_m, last_m - _LEAST_M))),
-            floats(rows, end.clip(None, last_m)),
-        )
-        return localised(rows, extent, stretches, terrain, maop_mpa, line.smys_mpa, show)
-
-    boxes = start_m(run), end_m(run)
-    # Metal loss of unknown length is as long here as it is for its pressure.
-    long_boxes = tuple(each(run, UNKNOWN_LENGTH_MM) for each in (start_m, end_m))
+    placer = Placer(run, line, extent, stretches, terrain, show, warn)
     cuts_m = np.r_[stretches.edges_m, terrain.distance_m if terrain else []]
     pipe = _pieces(tally, line, first_m, last_m, cuts_m, show, warn)
+    others = anomalies(tally, loss)
     return Latest(
-        with_steel(
-            here(loss.rename({"maop_mpa": "vendor_maop_mpa"}), *long_boxes), line, show, warn
-        ).select(LOSS.schema.names()),
-        here(anomalies(tally, loss), *boxes).select(ANOMALIES.schema.names()),
-        with_steel(here(pipe, pl.col("start_m"), pl.col("end_m")), line, show, warn).select(
+        placer.loss(loss),
+        placer.here(others, start_m(run), end_m(run)).select(ANOMALIES.schema.names()),
+        with_steel(placer.here(pipe, pl.col("start_m"), pl.col("end_m")), line, show, warn).select(
             PIPE.schema.names()
         ),
         stretches.table(first_m, last_m, maop_mpa),

@@ -1,15 +1,20 @@
 """Read each tally, then settle the line's values."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated
 
 import polars as pl
 
+from pitcast.analyses.ingest import by_piece
+from pitcast.analyses.ingest.by_piece import Accepted, Parsed, Placed
 from pitcast.analyses.ingest.coordinates import located, route
 from pitcast.analyses.ingest.dig_pairs import FieldRecords, paired
 from pitcast.analyses.ingest.digs_done import applied
+from pitcast.analyses.ingest.files import given_sections, tally_options, whole_tally
 from pitcast.analyses.ingest.flaws import flaws_of
-from pitcast.analyses.ingest.latest import Latest, placed
+from pitcast.analyses.ingest.latest import Extent, Latest, placed
+from pitcast.analyses.ingest.marks import marks_of
 from pitcast.analyses.ingest.pipe_joints import odometer, pipe_joints
 from pitcast.analyses.ingest.results import (
     FilesRead,
@@ -20,7 +25,6 @@ from pitcast.analyses.ingest.results import (
     Stated,
     TallyReading,
 )
-from pitcast.analyses.ingest.sections import from_table
 from pitcast.analyses.ingest.tables import (
     ANOMALIES,
     FIELD_PAIRS,
@@ -28,6 +32,7 @@ from pitcast.analyses.ingest.tables import (
     FLAWS,
     LANDMARKS,
     LOSS,
+    MARKS,
     PIPE,
     PIPE_JOINTS,
     REPAIRS,
@@ -43,13 +48,14 @@ from pitcast.analyses.line import STOPS_GROWTH, USUAL_TOLERANCE_PCT, greatest, m
 from pitcast.analyses.pipe import BurstOptions
 from pitcast.analyses.shown import ReportOptions
 from pitcast.display import Display, system_of_file
-from pitcast.engine.stage import Each, Files, Scope, Warn, for_each
+from pitcast.engine.blocks import Blocks
+from pitcast.engine.stage import Each, Files, Index, Scope, Warn, for_each
 from pitcast.engine.tables import Frame
 from pitcast.engine.values import plain, typed
 from pitcast.errors import InputError
 from pitcast.manifest.form import Written
-from pitcast.manifest.model import InputsGiven, Inspection, Pipeline, Section, Source
-from pitcast.tally import ReadOptions, Table, Tally, read_sections, read_tally
+from pitcast.manifest.model import InputsGiven, Inspection, Pipeline, Section
+from pitcast.tally import Tally
 from pitcast.text import counted, listed
 
 _NAMED_EVENTS = 3
@@ -58,8 +64,12 @@ _NAMED_ROWS = 8
 
 @for_each(Each.INSPECTION)
 def read(
+    index: Index,
     run: Inspection,
     inspections: Sequence[Inspection],
+    parsed: Sequence[Parsed],
+    others: Annotated[Sequence[Blocks], by_piece.OTHERS.each()],
+    points: Annotated[Sequence[Blocks], by_piece.POINTS.each()],
     pipeline: Pipeline,
     sections: Sequence[Section],
     records: Annotated[Frame, FIELD_ROWS],
@@ -70,6 +80,8 @@ def read(
     warn: Warn,
 ) -> tuple[
     Annotated[Frame, RUNS],
+    Annotated[Frame, MARKS],
+    Annotated[dict[int, Frame], by_piece.SETTLED],
     Annotated[Frame, FIELD_PAIRS],
     Annotated[Frame, WELD_ROWS],
     Annotated[Frame, REPAIRS],
@@ -85,20 +97,27 @@ def read(
     Annotated[Frame, SURVEYED],
     TallyReading,
     FilesRead,
+    list[Accepted],
 ]:
-    tally = _tally(run, inspections, pipeline, files, shown.units)
+    def warn_of_run(text: str) -> None:
+        warn(f"Inspection {run.label}: {text}")
+
+    own_pieces = [each for each in parsed if each.inspection == index]
+    if in_pieces := by_piece.joined(own_pieces, others[index], points[index]):
+        tally = in_pieces[0].tally
+    else:
+        tally = whole_tally(run, tally_options(run, inspections, pipeline, shown.units), files)
     own = system_of_file((each["meaning"], each["unit"]) for each in tally.reading["columns"])
     show = Display(shown.units or own or written.system)
     if not run.skip_bad_rows:
         tally.raise_for_errors()
-
-    def warn_of_run(text: str) -> None:
-        warn(f"Inspection {run.label}: {text}")
-
-    ground = located(tally, pipeline.crs, warn_of_run)
-    tally = ground.tally
-    # A repair since the run stopped none of the growth that the run saw.
-    was_arrested = tally.metal_loss.select(arrested=STOPS_GROWTH).to_series()
+    if in_pieces:
+        ground, heights, warnings = in_pieces
+        for warning in warnings:
+            warn_of_run(warning)
+    else:
+        ground, heights = located(tally, pipeline.crs, warn_of_run), tally.rows
+    tally = replace(tally, rows=ground.tally.rows.with_columns(was_arrested=STOPS_GROWTH))
     pairs = paired(records, tally, run, pipeline, field)
     tally = applied(tally, pairs, run, show, warn_of_run)
     loss = tally.metal_loss.with_columns(arrested=STOPS_GROWTH)
@@ -109,13 +128,15 @@ def read(
             'column with columns = { wall = "..." }.'
         )
     unassessed = tally.set_aside.filter(pl.col("severity") != "ignored")["source_row"]
+    count = loss.height + sum(each.plain_rows for each in own_pieces if in_pieces)
     warnings = _warnings(run, tally, loss, unassessed)
+    warnings += ["The tally lists no metal loss with a depth."] * (not count)
     latest, readings = Latest.empty(), dict[str, Reading]()
     joints, surveyed = PIPE_JOINTS.empty(), SURVEYED.empty()
     if run is inspections[-1]:
         joints, surveyed = pipe_joints(tally), ground.surveyed
-        given, readings = _sections(sections, files, show, warn)
-        latest = placed(tally, loss, run, pipeline, given, show, warnings.append)
+        given, readings = given_sections(sections, files, show, warn)
+        latest = placed(tally, loss, heights, run, pipeline, given, show, warnings.append)
     for warning in warnings:
         warn_of_run(warning)
     steel = latest.loss if latest.loss.height else latest.pipe
@@ -131,7 +152,7 @@ def read(
     reading = tally.reading | {
         "name": run.label,
         "date": run.date,
-        "metal_loss": loss.height,
+        "metal_loss": count,
         "unassessed": len(unassessed),
         "unassessed_rows": unassessed.head(_NAMED_ROWS).to_list(),
         "unassessed_events": _commonest_events(tally, unassessed),
@@ -142,15 +163,20 @@ def read(
         "has_route": ground.surveyed.height > 0,
         "route_doubt": ground.doubt,
     }
+    # The rows of pieces are put together by `place`.
+    own_rows = by_piece.as_run(loss.clear() if in_pieces else loss)
+    extent = Extent.of(tally.rows, run, pipeline)
     return (
-        loss.select(RUNS.schema.names()).with_columns(was_arrested),
+        own_rows,
+        marks_of(own_rows),
+        {index: loss} if in_pieces else {},
         pairs,
         tally.welds,
         tally.repairs,
         flaws_of(tally),
         tally.set_aside.with_columns(inspection=pl.lit(run.label)),
         tally.landmarks.with_columns(inspection=pl.lit(run.label)),
-        latest.loss,
+        latest.loss.clear() if in_pieces else latest.loss,
         latest.anomalies,
         latest.pipe,
         latest.stretches,
@@ -159,12 +185,14 @@ def read(
         surveyed,
         typed(TallyReading, plain(reading)),
         FilesRead(readings),
+        by_piece.accepted(index, parsed, show, extent) if in_pieces else [],
     )
 
 
 def summarise(
     runs: Sequence[TallyReading],
     others: Sequence[FilesRead],
+    pieces: Sequence[Placed],
     pipeline: Pipeline,
     own_inputs: InputsGiven,
     options: BurstOptions,
@@ -172,6 +200,8 @@ def summarise(
     written: Written,
     warn: Warn,
 ) -> tuple[Ingest, Line, Shown, Scope]:
+    if not all(piece.has_smts for piece in pieces):
+        runs = [*runs[:-1], replace(runs[-1], stated=replace(runs[-1].stated, has_smts=False))]
     readings = {name: each for other in others for name, each in other.readings.items()}
     telling = (each.system for each in (*runs[-1:], readings.get("thickness")) if each)
     show = Display(shown.units or next(filter(None, telling), written.system))
@@ -200,78 +230,6 @@ def summarise(
         inspections=list(runs), other_files=readings, line=line, missing=missing, units=show.system
     )
     return result, line, Shown(show.system), Scope(missing, runs[-1].metal_loss if runs else 0)
-
-
-def read_options(source: Source, **more: Any) -> ReadOptions:
-    return ReadOptions(
-        sheet=source.sheet,
-        header_row=source.header_row,
-        columns=source.columns or {},
-        units=source.units or {},
-        decimal=source.decimal,
-        encoding=source.encoding,
-        **more,
-    )
-
-
-def kept(table: Table, warn: Warn, *, may_be_empty: bool = False) -> Reading:
-    """The reading of a table that must have rows, with its warnings passed on."""
-    reading = typed(Reading, table.reading)
-    if table.rows.is_empty() and not may_be_empty:
-        raise InputError(f"{reading.file}: has no rows with numbers below its headers.")
-    for warning in reading.warnings:
-        warn(f"{reading.file}: {warning}")
-    return reading
-
-
-def _tally(
-    run: Inspection,
-    every: Sequence[Inspection],
-    pipeline: Pipeline,
-    files: Files,
-    units: str | None,
-) -> Tally:
-    options = read_options(
-        run,
-        events=run.events or {},
-        clock=run.clock,
-        where=run.where or {},
-        year=run.date.year,
-        shown_in=units,
-        wall_mm=pipeline.wall_mm,
-        joint_length_m=run.joint_length_m,
-        box_reference=run.box_reference,
-        diameter_mm=pipeline.diameter_mm,
-        # An earlier tally may record the repairs that it led to.
-        inspected=every[-1].date,
-        other_sheets=tuple(
-            each.sheet for other in every for each in (other, *(other.parts or ())) if each.sheet
-        ),
-    )
-    parts = [
-        (
-            files[str(part.file or run.file)],
-            read_options(part, clock=part.clock, where=part.where or {}, shown_in=units),
-        )
-        for part in run.parts or ()
-    ]
-    return read_tally(files[str(run.file)], options, parts=None if run.parts is None else parts)
-
-
-def _sections(
-    sections: Sequence[Section], files: Files, show: Display, warn: Warn
-) -> tuple[list[tuple[str, Section]], dict[str, Reading]]:
-    """Every section with the place where it is given, and the readings of their tables."""
-    found, readings = [], {}
-    for index, section in enumerate(sections):
-        where = f"sections.{index}"
-        if section.file is None:
-            found.append((where, section))
-        else:
-            table = read_sections(files[section.file], read_options(section))
-            readings[where] = kept(table, warn)
-            found += from_table(table.rows, readings[where], show)
-    return found, readings
 
 
 def _settled(
@@ -312,6 +270,4 @@ def _warnings(run: Inspection, tally: Tally, loss: Frame, unassessed: pl.Series)
             f"{counted(len(unassessed), 'row')} could not be assessed ({rows}); the table "
             "set_aside says why."
         )
-    if loss.is_empty():
-        warnings.append("The tally lists no metal loss with a depth.")
     return warnings

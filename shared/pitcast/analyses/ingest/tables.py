@@ -87,6 +87,17 @@ RUNS = Table(
         *("field_depth_pct", "field_measured_pct", "field_year", "field_sigma_pct", "field_action"),
     ),
 )
+MARKS = Table(
+    "~marks",
+    "Each few hundred rows of `RUNS`, by which a stage finds those at a place",
+    (
+        c.number("distance_m", "Of the first"),
+        c.whole("rows", "How many they are"),
+        c.number("longest_mm", "The greatest length among them"),
+        c.number("thickest_mm", "The greatest wall"),
+        c.number("thinnest_mm", "The least"),
+    ),
+)
 FLAWS = Table(
     "~flaws",
     "The cracks and dents of every inspection",

@@ -1,4 +1,4 @@
-"""Interaction over the whole line at once, so that no cluster is cut at a shard's edge."""
+"""The clusters of interacting defects, today and as they will have grown."""
 
 from collections.abc import Sequence
 from typing import Annotated
@@ -7,19 +7,22 @@ import numpy as np
 import polars as pl
 
 from pitcast.analyses.growth import RATES, GrowthOptions, with_planning_rates
-from pitcast.analyses.ingest import LOSS, Shown
+from pitcast.analyses.growth.results import Estimated
+from pitcast.analyses.ingest import LOSS, MARKS, Shown
 from pitcast.analyses.integrity import judging, timing
+from pitcast.analyses.integrity.neighbourhood import with_neighbours
 from pitcast.analyses.integrity.options import IntegrityOptions
 from pitcast.analyses.integrity.results import Clustered
 from pitcast.analyses.integrity.rules import Setting
-from pitcast.analyses.integrity.tables import CLUSTERS, MEMBERSHIP
-from pitcast.analyses.line import IS_REPAIRED, end_m, floats, start_m
+from pitcast.analyses.integrity.tables import CLUSTER_PARTS, CLUSTERS, MEMBERSHIP
+from pitcast.analyses.line import IS_REPAIRED, end_m, floats, greatest, start_m
 from pitcast.analyses.pipe import PIPE_COLUMNS, BurstOptions, defects, strength
-from pitcast.engine.stage import Warn
+from pitcast.engine.blocks import Blocks
+from pitcast.engine.stage import Each, Index, Scope, Warn, for_each
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection, Pipeline
 from pitcast.methods.cluster_strength import Members, Weakest, covered_share, weakest_stretches
-from pitcast.methods.interaction import find_clusters
+from pitcast.methods.interaction import find_clusters, widest_gap_mm
 from pitcast.methods.strength import BURST_METHODS, UNKNOWN_LENGTH_MM, Strength
 
 _COLUMNS = (
@@ -33,14 +36,20 @@ _RATES = (
     "corrected_pct",
     "allowance_pct",
 )
+_SLACK_M = 1e-3
 _STEEL = ("wall_mm", "smys_mpa", "smts_mpa")
 # Alone, it takes less than this from the pressure of intact pipe.
 _IS_SPECK = pl.col("assessed_burst_mpa") > pl.col("intact_mpa") * (1 - 0.005)
 
 
+@for_each(Each.STRETCH)
 def cluster(
-    loss: Annotated[Frame, LOSS.whole(*_COLUMNS)],
-    rates: Annotated[Frame | None, RATES.whole(*_RATES)],
+    index: Index,
+    scope: Scope,
+    loss: Annotated[Blocks, LOSS.whole(*_COLUMNS)],
+    rates: Annotated[Blocks | None, RATES.whole(*_RATES)],
+    estimated: Sequence[Estimated] | None,
+    marks: Annotated[Frame, MARKS.whole("longest_mm", "thickest_mm")],
     setting: Setting,
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
@@ -49,11 +58,55 @@ def cluster(
     options: IntegrityOptions,
     shown: Shown,
     warn: Warn,
-) -> tuple[Annotated[Frame, CLUSTERS], Annotated[Frame, MEMBERSHIP], Clustered]:
-    run = inspections[-1]
-    live = with_planning_rates(loss, rates, pipeline, inspections, growth, shown, warn).filter(
-        ~IS_REPAIRED
+) -> tuple[Annotated[Frame, CLUSTER_PARTS], Annotated[Frame, MEMBERSHIP], Clustered]:
+    def load(start: int, stop: int) -> Frame:
+        rows, own_rates = loss.between(start, stop), rates.between(start, stop) if rates else None
+        return with_planning_rates(rows, own_rates, pipeline, inspections, growth, shown, warn)
+
+    own, run, years = scope.stretch(index), inspections[-1], setting.planning_years
+    fastest = [each.longest_mm_per_year for each in estimated or ()]
+    grown_mm = max(growth.length_growth_mm_per_year or 0, 0, *fastest) * years
+    rows = with_neighbours(
+        load,
+        own,
+        scope.defects,
+        run,
+        years=years,
+        gap_m=widest_gap_mm(greatest(marks["thickest_mm"]) or 0) / 1e3 + _SLACK_M,
+        longest_m=((greatest(marks["longest_mm"]) or 0) + grown_mm) / 1e3,
     )
+    table, membership = clustered(rows, run, setting, method, options)
+    # A cluster belongs to the stretch of its first row, and is counted from that stretch's start.
+    firsts = membership.hstack([rows["at"]]).group_by("cluster").agg(pl.min("at")).drop_nulls()
+    numbers = firsts.select(
+        "cluster",
+        "at",
+        number=pl.col("at").rank("ordinal") - (pl.col("at") < own.start).sum().cast(pl.Int64),
+    )
+    is_own = pl.col("at").is_between(own.start, own.stop, "left")
+    table = table.join(numbers.filter(is_own), on="cluster").sort("number")
+    membership = membership.filter(rows.select(is_own).to_series()).join(
+        numbers, on="cluster", how="left", maintain_order="left"
+    )
+    result = Clustered(table.height, int(table["members"].sum()), int(table["interacts"].sum()))
+    table, membership = (
+        each.with_columns(cluster="number", stretch=index).drop("number", "at")
+        for each in (table, membership)
+    )
+    return table, membership, result
+
+
+def numbered(rows: Frame, stretches: Sequence[Clustered]) -> Frame:
+    """With clusters counted from the start of the line."""
+    before = pl.Series([0, *(each.clusters for each in stretches)]).cum_sum()
+    return rows.with_columns(pl.col("cluster") + before.gather(rows["stretch"])).drop("stretch")
+
+
+def clustered(
+    loss: Frame, run: Inspection, setting: Setting, method: BurstOptions, options: IntegrityOptions
+) -> tuple[Frame, Frame]:
+    """The clusters of rows with their rates, and each row's part in them."""
+    live = loss.filter(~IS_REPAIRED)
     live = live.with_columns(start_m=start_m(run), end_m=end_m(run))
     members = live.with_columns(cluster=_numbers(live, setting, options)).filter(
         pl.col("cluster") > 0
@@ -82,8 +135,7 @@ def cluster(
         _ahead(live, run, setting, method, options),
     ):
         membership = membership.join(more, on="source_row", how="left", maintain_order="left")
-    result = Clustered(table.height, members.height, int(table["interacts"].sum()))
-    return table.select(CLUSTERS.schema.names()), membership, result
+    return table.select(CLUSTERS.schema.names()), membership
 
 
 def _ahead(

@@ -1,5 +1,7 @@
 """Defects that have a date, gathered into excavations."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import polars as pl
 
@@ -17,10 +19,11 @@ def dig_count(called: Frame, gap_m: float) -> int:
     return int(_sites(called, gap_m).max(initial=-1)) + 1
 
 
-def dig_list(called: Frame, defects: Frame, gap_m: float) -> tuple[Frame, Frame]:
+def dig_list(called: Frame, defects: Iterable[Frame], gap_m: float) -> tuple[Frame, Frame]:
     """The digs, the most urgent first, and everything that their trenches expose.
 
-    `called` are the candidates that have a date, and `defects` all anomalies of the line.
+    `called` are the candidates that have a date, and `defects` all anomalies of the line, in
+    parts.
     """
     rows = called.with_columns(site=_sites(called, gap_m)).sort(
         ["due_years", "erf", "depth_pct", "start_m"],
@@ -45,7 +48,8 @@ def dig_list(called: Frame, defects: Frame, gap_m: float) -> tuple[Frame, Frame]
         )
         .with_row_index("dig", offset=1)
     )
-    exposed = _exposed(sites.sort("start_m"), defects).with_columns(
+    in_order = sites.sort("start_m")
+    exposed = pl.concat((_exposed(in_order, e) for e in defects), how="diagonal").with_columns(
         calls=pl.col("source_row").is_in(called["source_row"].implode())
     )
     # The first box that starts within the trench tells its joint.

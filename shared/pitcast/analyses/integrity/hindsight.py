@@ -2,55 +2,55 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import polars as pl
 
-from pitcast.analyses.growth import GrowthOptions
-from pitcast.analyses.growth.history import alignment_of
-from pitcast.analyses.growth.results import Earlier, Learnt, Untested
+from pitcast.analyses.growth.results import Earlier, Untested
+from pitcast.analyses.growth.stretch import alignment_of
 from pitcast.analyses.growth.tables import EARLIER_RATES, KNOTS
-from pitcast.analyses.ingest import LOSS, PIPE, RUNS, WELD_ROWS, Shown
-from pitcast.analyses.integrity import joints
-from pitcast.analyses.integrity.clusters import cluster
+from pitcast.analyses.ingest import LOSS, PIPE, RUNS, WELD_ROWS
+from pitcast.analyses.integrity import joints, risk
+from pitcast.analyses.integrity.clusters import clustered
 from pitcast.analyses.integrity.options import IntegrityOptions
-from pitcast.analyses.integrity.responses import assess
+from pitcast.analyses.integrity.responses import IS_OPEN, joint_parts, responded
 from pitcast.analyses.integrity.results import Decided, Hindsight, Ranking
 from pitcast.analyses.integrity.rules import Setting
-from pitcast.analyses.line import IS_CORROSION, IS_REPAIRED, floats, inspection_years
+from pitcast.analyses.line import IS_REPAIRED, flags, floats, inspection_years
 from pitcast.analyses.pipe import PIPE_COLUMNS, BurstOptions, defects, strength
+from pitcast.engine.blocks import Blocks
+from pitcast.engine.stage import Scope
 from pitcast.engine.tables import Frame, side_by_side
-from pitcast.manifest.model import Horizon, Inspection, Pipeline
+from pitcast.manifest.model import Inspection, Pipeline
+from pitcast.methods.defect_risk import critical_chance
 
-# A longer line is judged by its first stretch.
-_MOST_DEFECTS = 50_000
 _LATEST = ("distance_m", "maop_mpa", "design_factor", "repair", "field_action", *PIPE_COLUMNS)
 _LIMIT_PCT = 80.0
 
 
 def look_back(
-    runs: Annotated[Sequence[Frame], RUNS.each()],
     rates: Annotated[Frame | None, EARLIER_RATES],
     knots: Annotated[Sequence[Frame] | None, KNOTS.each()],
     earlier: Earlier | None,
-    latest: Annotated[Frame, LOSS.whole(*_LATEST)],
+    scope: Scope,
+    latest: Annotated[Blocks, LOSS.whole(*_LATEST)],
     pipe: Annotated[Frame, PIPE],
     welds: Annotated[Frame, WELD_ROWS.whole("distance_m")],
     setting: Setting,
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
     method: BurstOptions,
-    growth: GrowthOptions,
     options: IntegrityOptions,
-    shown: Shown,
 ) -> Hindsight:
-    if rates is None or not knots or not earlier or not earlier.model or pipe.is_empty():
+    """A long line is judged by its first stretch."""
+    if rates is None or not knots or not earlier or not earlier.learnt or pipe.is_empty():
         return Hindsight(Untested("It needs two inspections, and their growth."))
-    alignment, known = alignment_of(knots[-1]), inspections[:-1]
-    old = side_by_side(runs[-2].filter(IS_CORROSION), rates).head(_MOST_DEFECTS)
-    old = old.with_columns(distance_m=alignment.to_later(floats(old, "distance_m")))
-    old = old.filter(alignment.covers(floats(old, "distance_m"))).sort("distance_m", "source_row")
+    alignment, run, old = alignment_of(knots[-1]), inspections[-2], rates
+    if old.height:
+        old = old.with_columns(distance_m=alignment.to_later(floats(old, "distance_m")))
+        old = old.filter(alignment.covers(floats(old, "distance_m")))
+        old = old.sort("distance_m", "source_row")
     if old.is_empty():
         return Hindsight(Untested("The run before has no corrosion where both ran."))
     years = float(np.diff(inspection_years(inspections))[-1])
@@ -58,32 +58,23 @@ def look_back(
     setting = replace(
         setting, planning_years=years, longest_years=max(years, setting.longest_years)
     )
-    loss, own_rates = _as_latest(old, pipe), old.select(rates.columns)
+    loss = _as_latest(old, pipe)
     options = replace(options, use_vendor_effective_area=False)
-    given: dict[str, Any] = {
-        "setting": setting,
-        "pipeline": pipeline,
-        "inspections": known,
-        "method": method,
-    }
-    given |= {"growth": growth, "options": options, "shown": shown, "warn": lambda _: None}
-    membership = cluster(loss, own_rates, **given)[1]
-    _, candidates, _, _, parts, _ = assess(
-        loss,
-        membership,
-        own_rates,
-        Learnt(earlier.model),
-        welds,
-        horizon=Horizon(horizon_years=1),
-        **given,
-    )
-    dug = joints.joint_of(candidates.filter(pl.col("due_years") <= years), welds)
-    ranks = joints.ranked(parts, welds)
-    reach = (-np.inf, np.inf) if rates.height <= _MOST_DEFECTS else old["distance_m"][[0, -1]]
-    now = latest.filter(
-        pl.col("distance_m").is_between(*reach), alignment.covers(floats(latest, "distance_m"))
-    )
-    return Hindsight(_scored(loss, now, ranks, dug, welds, setting, method, known[-1].label))
+    reported = side_by_side(loss, old.drop(RUNS.schema.names()[1:]))
+    reported = side_by_side(reported, clustered(reported, run, setting, method, options)[1])
+    rows, found, due_years = responded(reported, welds, run, setting, method, options)
+    loads = risk.loads_of(reported, pipeline, run, setting.diameter_mm, method, options, _unheard)
+    sources = risk.sources_of(reported, flags(rows, IS_OPEN), earlier.learnt.model, loads, run)[0]
+    chance = critical_chance(sources, loads, years)
+    ranks = joints.ranked(joint_parts(rows, found, due_years, chance, welds, setting), welds)
+    dug = joints.joint_of(rows.filter(due_years <= years), welds)
+    now = latest.between(0, scope.stretch(0).stop)
+    now = now.filter(alignment.covers(floats(now, "distance_m")))
+    return Hindsight(_scored(loss, now, ranks, dug, welds, setting, method, run.label))
+
+
+def _unheard(_: str) -> None:
+    """The latest run's own assessment gives the warnings."""
 
 
 def _as_latest(old: Frame, pipe: Frame) -> Frame:

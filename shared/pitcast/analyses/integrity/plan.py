@@ -1,6 +1,7 @@
 """From the responses of single defects to the line's plan."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Annotated
 
 import polars as pl
@@ -9,12 +10,14 @@ from pitcast.analyses.ingest import ANOMALIES, LANDMARKS, LOSS, STRETCHES, WELD_
 from pitcast.analyses.ingest.tables import SURVEYED
 from pitcast.analyses.integrity import decisions, dents, joints, risk, rules
 from pitcast.analyses.integrity import tables as t
+from pitcast.analyses.integrity.clusters import numbered
 from pitcast.analyses.integrity.digs import dig_list
 from pitcast.analyses.integrity.options import IntegrityOptions
 from pitcast.analyses.integrity.results import Assessed, Clustered, Hindsight, Integrity
 from pitcast.analyses.integrity.rules import Setting
 from pitcast.analyses.integrity.whereabouts import with_coordinates, with_landmarks
 from pitcast.analyses.line import end_m, floats, start_m
+from pitcast.engine.blocks import Blocks
 from pitcast.engine.stage import Warn
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Horizon, Inspection, Pipeline
@@ -38,7 +41,7 @@ _BOX = (
 def decide(
     of_loss: Annotated[Frame, t.CANDIDATES],
     spared: Annotated[Frame, t.SPARED],
-    loss: Annotated[Frame, LOSS.whole(*_BOX, "depth_pct", "repair")],
+    loss: Annotated[Blocks, LOSS.whole(*_BOX, "depth_pct", "repair")],
     anomalies: Annotated[Frame, ANOMALIES],
     welds: Annotated[Frame, WELD_ROWS.whole("distance_m")],
     landmarks: Annotated[Frame, LANDMARKS],
@@ -49,7 +52,8 @@ def decide(
     by_joint: Annotated[Frame, t.JOINT_PARTS],
     shards: Sequence[Assessed],
     hindsight: Hindsight,
-    clustered: Clustered,
+    clusters: Annotated[Frame, t.CLUSTER_PARTS],
+    clustered: Sequence[Clustered],
     setting: Setting,
     ingest: Ingest,
     pipeline: Pipeline,
@@ -67,6 +71,7 @@ def decide(
     Annotated[Frame, t.FAILURE_LINE],
     Annotated[Frame, t.FAILURE_KM],
     Annotated[Frame, t.JOINTS],
+    Annotated[Frame, t.CLUSTERS],
     Integrity,
 ]:
     run, maop_mpa = inspections[-1], ingest.line.known_maop_mpa
@@ -81,8 +86,10 @@ def decide(
         gap_m=options.dig_gap_m,
     )
     called = decisions.called_for(candidates, again)
-    every = pl.concat([loss, anomalies.select(*_BOX, "repair", "dent_depth_pct")], how="diagonal")
-    every = every.with_columns(start_m=start_m(run), end_m=end_m(run))
+    every = (
+        rows.with_columns(start_m=start_m(run), end_m=end_m(run))
+        for rows in chain(loss, [anomalies.select(*_BOX, "repair", "dent_depth_pct")])
+    )
     all_digs, exposed = dig_list(called, every, options.dig_gap_m)
     all_digs = with_landmarks(all_digs, landmarks.filter(inspection=run.label))
     all_digs = t.DIGS.rounded(with_coordinates(all_digs, surveyed))
@@ -158,10 +165,22 @@ def decide(
         failure_probability=risk.until(failure_line, by_km, again.years, horizon.horizon_years),
         backtest=hindsight.outcome,
         stress_ratio=setting.stress_ratio,
-        **vars(clustered),
+        **{name: sum(getattr(each, name) for each in clustered) for name in vars(clustered[0])},
     )
     later_digs, ranks = all_digs.slice(digs.height), joints.ranked(by_joint, welds).drop("place")
-    return digs, later_digs, exposed, dug, exempt, sections, failure_line, by_km, ranks, result
+    return (
+        digs,
+        later_digs,
+        exposed,
+        dug,
+        exempt,
+        sections,
+        failure_line,
+        by_km,
+        ranks,
+        numbered(clusters, clustered),
+        result,
+    )
 
 
 def _dug(exposed: Frame, called: Frame, planned_digs: int) -> Frame:

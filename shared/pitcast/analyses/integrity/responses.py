@@ -11,9 +11,10 @@ from pitcast.analyses.growth import RATES, GrowthOptions, with_planning_rates
 from pitcast.analyses.growth.results import Learnt
 from pitcast.analyses.ingest import LOSS, WELD_ROWS, Shown
 from pitcast.analyses.integrity import joints, judging, risk, rules, timing
+from pitcast.analyses.integrity.clusters import numbered
 from pitcast.analyses.integrity.intact import stress_ratio
 from pitcast.analyses.integrity.options import IntegrityOptions
-from pitcast.analyses.integrity.results import Assessed
+from pitcast.analyses.integrity.results import Assessed, Clustered
 from pitcast.analyses.integrity.rules import Setting
 from pitcast.analyses.integrity.tables import (
     CANDIDATES,
@@ -49,6 +50,7 @@ from pitcast.methods.strength import UNKNOWN_LENGTH_MM
 _RATE = pl.col("planning_mm_per_year")
 # Under a repair that cannot hold a leak, a defect that still grows must not go through the wall.
 _MAY_LEAK = IS_REPAIRED & ~HOLDS_A_LEAK & (~IS_ARRESTED | (_RATE > 0))
+IS_OPEN = ~IS_REPAIRED | _MAY_LEAK
 _IS_SPARED = IS_REPAIRED | IS_ARRESTED | (~IS_CORROSION & (_RATE == 0))
 # What has no length is taken to reach a weld that is this near.
 _UNKNOWN_REACH_M = 1.0
@@ -75,6 +77,7 @@ def assess(
     membership: Annotated[Frame, MEMBERSHIP.shard()],
     rates: Annotated[Frame | None, RATES.shard()],
     learnt: Learnt | None,
+    stretches: Sequence[Clustered],
     welds: Annotated[Frame, WELD_ROWS.whole("distance_m")],
     setting: Setting,
     pipeline: Pipeline,
@@ -95,15 +98,16 @@ def assess(
 ]:
     run = inspections[-1]
     reported = with_planning_rates(
-        side_by_side(loss, membership), rates, pipeline, inspections, growth, shown, warn
+        side_by_side(loss, numbered(membership, stretches)),
+        rates,
+        pipeline,
+        inspections,
+        growth,
+        shown,
+        warn,
     )
-    rows = judging.judged(reported, run, setting.diameter_mm, method, options).with_columns(
-        on_girth_weld=on_girth_weld(reported, welds, run), reported_pct=reported["depth_pct"]
-    )
-    repaired, may_leak = flags(rows, IS_REPAIRED), flags(rows, _MAY_LEAK)
-    found = outlook(rows, repaired, setting, method, options)
-    verdict = found.verdict
-    due_years = np.where(repaired & ~may_leak, np.inf, verdict.due_years)
+    rows, found, due_years = responded(reported, welds, run, setting, method, options)
+    verdict, repaired, is_open = found.verdict, flags(rows, IS_REPAIRED), flags(rows, IS_OPEN)
     is_due = np.isfinite(due_years)
     rows = rows.with_columns(
         response=_text(np.where(repaired & ~is_due, "repaired", verdict.response)),
@@ -115,18 +119,16 @@ def assess(
     spared = _spared(rows.filter(_IS_SPARED & ~pl.col("is_due")), setting, method, options)
     loads = risk.loads_of(reported, pipeline, run, setting.diameter_mm, method, options, warn)
     model, years = learnt.model if learnt and rates is not None else None, forecast_years(horizon)
-    is_open = ~repaired | may_leak
-    chances, inputs = risk.of_defects(reported, is_open, model, loads, years, run, setting, options)
+    sources, inputs = risk.sources_of(reported, is_open, model, loads, run)
+    chances = risk.of_defects(sources, loads, years, setting, options)
     probabilities = risk.columns(chances, inputs, is_open)
     hazards = risk.hazards(reported, chances, due_years, years)
-    # What a rule dates for its size today needs a dig, however it grows.
-    is_certain = (due_years <= setting.planning_years) & ~verdict.by_growth | (found.erf > 1)
-    by_joint = joints.parts(rows, np.where(is_certain, 1, chances.critical), found.erf, welds)
+    by_joint = joint_parts(rows, found, due_years, chances.critical, welds, setting)
     table = rows.select(
         *("source_row", "cluster", "cluster_burst_mpa", "cluster_erf", "assessed_depth_pct"),
         *("response", "due", "reason", "clause", *probabilities),
         governing_erf=pl.when(~IS_REPAIRED).then(pl.Series(found.erf)),
-        depth_80_years=pl.when(~IS_REPAIRED | _MAY_LEAK).then(pl.Series(found.depth_80_years)),
+        depth_80_years=pl.when(IS_OPEN).then(pl.Series(found.depth_80_years)),
         erf_1_years=pl.when(~IS_REPAIRED).then(pl.Series(found.erf_1_years)),
     ).join(
         spared.select("source_row", "exempt"), on="source_row", how="left", maintain_order="left"
@@ -142,9 +144,35 @@ def assess(
         seam_is_assumed=(weak & rows["on_seam"] & rows["susceptible_seam"].is_null()).any(),
         width_is_assumed=((weak | (rows["depth_pct"] > 50)) & rows["width_mm"].is_null()).any(),
     )
-    in_reach = is_due | ((verdict.limit_years <= setting.longest_years) & (may_leak | ~repaired))
+    in_reach = is_due | ((verdict.limit_years <= setting.longest_years) & is_open)
     candidates = _candidates(rows, found, due_years, run).filter(in_reach)
     return table, candidates, spared, hazards, by_joint, result
+
+
+def responded(
+    reported: Frame,
+    welds: Frame,
+    run: Inspection,
+    setting: Setting,
+    method: BurstOptions,
+    options: IntegrityOptions,
+) -> tuple[Frame, Outlook, Floats]:
+    """Of rows with their rates and clusters: as they are judged, the outlook, and when each is
+    due."""
+    rows = judging.judged(reported, run, setting.diameter_mm, method, options).with_columns(
+        on_girth_weld=on_girth_weld(reported, welds, run), reported_pct=reported["depth_pct"]
+    )
+    found = outlook(rows, flags(rows, IS_REPAIRED), setting, method, options)
+    return rows, found, np.where(flags(rows, IS_OPEN), found.verdict.due_years, np.inf)
+
+
+def joint_parts(
+    rows: Frame, found: Outlook, due_years: Floats, chance: Floats, welds: Frame, setting: Setting
+) -> Frame:
+    """`chance` is of growing to need a dig."""
+    # What a rule dates for its size today needs one, however it grows.
+    is_dated = (due_years <= setting.planning_years) & ~found.verdict.by_growth
+    return joints.parts(rows, np.where(is_dated | (found.erf > 1), 1, chance), found.erf, welds)
 
 
 def outlook(

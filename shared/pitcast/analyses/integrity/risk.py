@@ -26,12 +26,14 @@ from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection, Pipeline
 from pitcast.methods import defect_risk
 from pitcast.methods.arrays import Bools, Floats, divide
-from pitcast.methods.defect_risk import Chances, Loads
+from pitcast.methods.defect_risk import Chances, Loads, Source
 from pitcast.methods.growth_model import Model
 from pitcast.methods.sizing import standard_error
 from pitcast.units import decimal_year
 
 _CERTAIN = 1 - 1e-9
+# Fits the processor's cache.
+_BLOCK_ROWS = 1000
 
 
 def loads_of(
@@ -70,17 +72,10 @@ def loads_of(
     )
 
 
-def of_defects(
-    rows: Frame,
-    is_open: Bools,
-    model: Model | None,
-    loads: Loads,
-    years: Floats,
-    run: Inspection,
-    setting: Setting,
-    options: IntegrityOptions,
-) -> tuple[Chances, dict[str, Floats]]:
-    """The chances at each of `years` and then of `SHOWN_YEARS`, and a summary of their inputs."""
+def sources_of(
+    rows: Frame, is_open: Bools, model: Model | None, loads: Loads, run: Inspection
+) -> tuple[list[Source], dict[str, Floats]]:
+    """What each open defect's chances come from, and a summary of that."""
     median, per_pct = floats(rows, "median_mm_per_year"), floats(rows, "wall_mm") / 100
     spread = (np.log(divide(floats(rows, "upper_mm_per_year"), median, 1.0).clip(1)) / Z_90).clip(
         0, 3
@@ -96,14 +91,21 @@ def of_defects(
     if model:
         seen = evidence_of(rows, len(model.tools))
         sources += defect_risk.of_model(model, seen, np.flatnonzero(is_modelled))
-    until_years = setting.planning_years or setting.longest_years
-    times = np.r_[years, SHOWN_YEARS]
-    return defect_risk.chances(sources, loads, times, until_years, options.capacity), {
+    return sources, {
         "probability_length_mm": loads.length_mm,
         "depth_sd_mm": sigma_pct * per_pct,
         "growth_median_mm_per_year": median,
         "growth_log_sd": spread,
     }
+
+
+def of_defects(
+    sources: list[Source], loads: Loads, years: Floats, setting: Setting, options: IntegrityOptions
+) -> Chances:
+    """At each of `years` and then of `SHOWN_YEARS`."""
+    until_years = setting.planning_years or setting.longest_years
+    times = np.r_[years, SHOWN_YEARS]
+    return defect_risk.chances(sources, loads, times, until_years, options.capacity)
 
 
 def columns(found: Chances, inputs: dict[str, Floats], is_open: Bools) -> Frame:
@@ -121,33 +123,39 @@ def columns(found: Chances, inputs: dict[str, Floats], is_open: Bools) -> Frame:
 
 def hazards(rows: Frame, found: Chances, due_years: Floats, years: Floats) -> Frame:
     """Of each kilometre. A dug defect adds nothing after its due date."""
-    year, part = np.divmod(np.minimum(due_years, years[-1] - 1e-9), 1)
-    at = np.arange(rows.height), year.astype(np.int64)
-
-    def with_digs(chance: Floats) -> Floats:
-        before, after = chance[at], chance[at[0], at[1] + 1]
-        when_due: Floats = before + part * (after - before)
-        return np.minimum(chance, when_due[:, None])
-
-    burst, leak = (each[:, : len(years)] for each in (found.burst, found.leak))
-    dug_burst, dug_leak = with_digs(burst), with_digs(leak)
-    of_chance = {
-        "burst": burst,
-        "leak": leak,
-        "failure": burst + leak,
-        "with_digs": dug_burst + dug_leak,
-    }
-    return sums_by_km(
-        rows,
-        years,
-        **{name: -np.log1p(-np.minimum(each, _CERTAIN)) for name, each in of_chance.items()},
-        expected=burst + leak,
-        expected_with_digs=dug_burst + dug_leak,
-        bursts=burst,
-        leaks=leak,
-        bursts_with_digs=dug_burst,
-        leaks_with_digs=dug_leak,
+    place_m, parts = floats(rows, "distance_m"), []
+    for start in range(0, max(rows.height, 1), _BLOCK_ROWS):
+        at = slice(start, start + _BLOCK_ROWS)
+        burst, leak = (each[at, : len(years)].copy() for each in (found.burst, found.leak))
+        dug_burst, dug_leak = (_until_due(each, due_years[at]) for each in (burst, leak))
+        of_chance = {
+            "burst": burst,
+            "leak": leak,
+            "failure": burst + leak,
+            "with_digs": dug_burst + dug_leak,
+        }
+        parts.append(
+            sums_by_km(
+                place_m[at],
+                years,
+                **{n: -np.log1p(-np.minimum(each, _CERTAIN)) for n, each in of_chance.items()},
+                bursts=burst,
+                leaks=leak,
+                bursts_with_digs=dug_burst,
+                leaks_with_digs=dug_leak,
+            )
+        )
+    return pl.concat(parts, rechunk=True).with_columns(
+        expected=pl.col("bursts") + pl.col("leaks"),
+        expected_with_digs=pl.col("bursts_with_digs") + pl.col("leaks_with_digs"),
     )
+
+
+def _until_due(chance: Floats, due_years: Floats) -> Floats:
+    year, part = np.divmod(np.minimum(due_years, chance.shape[1] - 1 - 1e-9), 1)
+    before, after = (chance[np.arange(len(year)), year.astype(np.int64) + n] for n in (0, 1))
+    when_due: Floats = before + part * (after - before)
+    return np.minimum(chance, when_due[:, None])
 
 
 def summed(hazards: Frame, options: IntegrityOptions, *keys: str) -> Frame:

@@ -231,6 +231,8 @@ STRESSED = Table(
         _SAFE,
     ),
 )
+_STRETCH = c.whole("stretch", "From the start of which `cluster` is counted")
+CLUSTER_PARTS = Table("~clusters", "A stretch's clusters", (*CLUSTERS.columns, _STRETCH))
 MEMBERSHIP = Table(
     "~membership",
     "Each defect's cluster. `years_N` is the time in which the cluster grows to limit N, and "
@@ -238,6 +240,7 @@ MEMBERSHIP = Table(
     (
         c.SOURCE_ROW,
         *_OF_CLUSTER,
+        _STRETCH,
         *CLUSTERS.pick("interacts", "governing_row", "covered_pct"),
         c.flag("stands_apart", "Whether it is too slight and too far off to share its pressure"),
         c.number("cluster_start_m", "Where it starts"),

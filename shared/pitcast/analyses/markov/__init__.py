@@ -4,24 +4,32 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from pitcast.analyses.classification import ClassificationOptions
-from pitcast.analyses.growth import LINKS
+from pitcast.analyses.growth import PAIRS
 from pitcast.analyses.ingest import RUNS
-from pitcast.analyses.line import IS_CORROSION, commissioned_year, forecast_years, inspection_years
+from pitcast.analyses.line import (
+    commissioned_year,
+    counted_corrosion,
+    forecast_years,
+    inspection_years,
+)
 from pitcast.analyses.markov import depth, states
 from pitcast.analyses.markov.depth import DEPTH_FORECAST, LIFETIME
 from pitcast.analyses.markov.options import MarkovOptions
 from pitcast.analyses.markov.results import Markov
 from pitcast.analyses.markov.states import STATE_PROBABILITIES
+from pitcast.engine.blocks import Blocks
 from pitcast.engine.stage import Analysis, Warn
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Horizon, Inspection, Pipeline
 
 __all__ = ["ANALYSIS", "DEPTH_FORECAST", "STATE_PROBABILITIES", "Markov"]
 
+_COLUMNS = ("wall_mm", "depth_pct", "arrested")
+
 
 def forecast(
-    loss: Annotated[Sequence[Frame], RUNS.each("kind", "wall_mm", "depth_pct", "arrested")],
-    links: Annotated[Sequence[Frame] | None, LINKS.each("earlier", "later")],
+    loss: Annotated[Sequence[Blocks], RUNS.each("kind", *_COLUMNS)],
+    pairs: Annotated[Frame | None, PAIRS],
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
     horizon: Horizon,
@@ -37,9 +45,10 @@ def forecast(
     ages = inspection_years(inspections) - commissioned_year(pipeline)
     years = forecast_years(horizon)
     runs = {
-        run.label: rows.filter(IS_CORROSION) for run, rows in zip(inspections, loss, strict=True)
+        run.label: counted_corrosion(rows, *_COLUMNS)
+        for run, rows in zip(inspections, loss, strict=True)
     }
-    steps = depth.matched_steps(list(runs.values()), links or ())
+    steps = depth.matched_steps(PAIRS.empty() if pairs is None else pairs)
     depths, lifetime, ahead = depth.forecast(runs, ages, steps, years, options, warn)
     probabilities, graph = states.forecast(runs, ages, years, classification, options)
     return depths, lifetime, probabilities, Markov(ahead, graph, depth.growth_laws(ages, steps))

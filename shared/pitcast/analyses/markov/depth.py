@@ -1,6 +1,6 @@
 """The forecast of the depth distribution, its check, and the growth laws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pitcast.analyses.growth.history import deepest_partner
-from pitcast.analyses.line import DEPTH_MM, IS_ARRESTED, YEARS, flags, floats
+from pitcast.analyses.growth import PAIRS
+from pitcast.analyses.line import DEPTH_MM, IS_ARRESTED, YEARS, floats
 from pitcast.analyses.markov.options import MarkovOptions
 from pitcast.analyses.markov.results import Absent, DepthCheck, Depths, GrowthLaws, Law
 from pitcast.engine import columns as c
@@ -51,6 +51,15 @@ class MatchedStep:
     earlier_mm: Floats
     later_mm: Floats
     wall_mm: Floats
+    count: Floats
+
+    @property
+    def earlier_mean_mm(self) -> float:
+        return float(np.average(self.earlier_mm, weights=self.count))
+
+    @property
+    def later_mean_mm(self) -> float:
+        return float(np.average(self.later_mm, weights=self.count))
 
 
 class _Source(Enum):
@@ -60,26 +69,12 @@ class _Source(Enum):
     SOIL = "soil class {soil}"
 
 
-def matched_steps(runs: Sequence[Frame], links: Sequence[Frame]) -> list[MatchedStep]:
+def matched_steps(pairs: Frame) -> list[MatchedStep]:
     steps = []
-    for index, pairs in enumerate(links):
-        old, new = runs[index : index + 2]
-        i, j = pairs["earlier"].to_numpy(), pairs["later"].to_numpy()
-        # Where boxes merge or split, only the deepest of each side stands for the corrosion.
-        deepest = deepest_partner(j, i, floats(old, "depth_pct"), new.height)[j] == np.arange(
-            len(j)
-        )
-        deepest &= deepest_partner(i, j, floats(new, "depth_pct"), old.height)[i] == np.arange(
-            len(i)
-        )
-        kept = deepest & ~flags(new, IS_ARRESTED)[j]
-        step = MatchedStep(
-            index,
-            floats(old, DEPTH_MM)[i[kept]],
-            floats(new, DEPTH_MM)[j[kept]],
-            floats(new, "wall_mm")[j[kept]],
-        )
-        if kept.sum() >= _ENOUGH_PAIRS and step.earlier_mm.any() and step.later_mm.any():
+    for index in pairs["step"].unique().sort():
+        own = pairs.filter(step=index)
+        step = MatchedStep(index, *(floats(own, name) for name in PAIRS.schema.names()[1:]))
+        if step.count.sum() >= _ENOUGH_PAIRS and step.earlier_mm.any() and step.later_mm.any():
             steps.append(step)
     return steps
 
@@ -117,7 +112,9 @@ def forecast(
     }
     names = list(runs)
     growing = runs[names[-1]].filter(~IS_ARRESTED)
+    defects = int(growing["count"].sum())
     ahead = pit_depth.forecast(
+        count=floats(growing, "count"),
         depth_mm=floats(growing, DEPTH_MM),
         wall_mm=floats(growing, "wall_mm"),
         age_years=ages[-1],
@@ -131,7 +128,7 @@ def forecast(
             "years": np.repeat(whole_years, len(ahead.depth_mm)),
             "depth_mm": np.tile(ahead.depth_mm, len(years)),
             "expected_count": ahead.counts.ravel(),
-            "probability": ahead.counts.ravel() / max(growing.height, 1),
+            "probability": ahead.counts.ravel() / max(defects, 1),
         }
     )
     lifetime = {column.name: getattr(ahead, column.name) for column in _LIFETIME}
@@ -141,12 +138,14 @@ def forecast(
         exponent=exponent,
         exponent_source=in_words,
         **chain,
-        defects=growing.height,
+        defects=defects,
         lifetime_years={f"p{n}": next(iter(years[holed >= n / 100]), None) for n in (10, 50, 90)},
         at_horizon={name: values[-1] for name, values in lifetime.items()},
         depth_mm=ahead.depth_mm.tolist(),
         observed_counts={
-            name: np.histogram(floats(rows, DEPTH_MM), edges_mm)[0].tolist()
+            name: np.histogram(floats(rows, DEPTH_MM), edges_mm, weights=rows["count"].to_numpy())[
+                0
+            ].tolist()
             for name, rows in runs.items()
         },
         checks=[_check(names, ages, steps, place, chain, options) for place in range(len(steps))],
@@ -160,8 +159,8 @@ def growth_laws(ages: Floats, steps: list[MatchedStep]) -> GrowthLaws | Absent:
     for step in reversed(steps):
         if means_mm and step.index + 1 not in means_mm:
             break
-        later_mm = means_mm.setdefault(step.index + 1, float(step.later_mm.mean()))
-        means_mm[step.index] = later_mm * float(step.earlier_mm.mean() / step.later_mm.mean())
+        later_mm = means_mm.setdefault(step.index + 1, step.later_mean_mm)
+        means_mm[step.index] = later_mm * step.earlier_mean_mm / step.later_mean_mm
     if not means_mm:
         return Absent(f"Growth laws need {_ENOUGH_PAIRS} defects matched between two inspections.")
     age_years = [ages[run] for run in sorted(means_mm)]
@@ -182,8 +181,8 @@ def _exponent(
         fitted = pit_depth.fit_exponent(
             earlier_age_years=[ages[step.index] for step in steps],
             later_age_years=[ages[step.index + 1] for step in steps],
-            earlier_mean_mm=[step.earlier_mm.mean() for step in steps],
-            later_mean_mm=[step.later_mm.mean() for step in steps],
+            earlier_mean_mm=[step.earlier_mean_mm for step in steps],
+            later_mean_mm=[step.later_mean_mm for step in steps],
             initiation_years=initiation_years,
         )
         if fitted > _GREATEST_EXPONENT:
@@ -207,18 +206,22 @@ def _check(
     predicted = pit_depth.forecast(
         depth_mm=step.earlier_mm,
         wall_mm=step.wall_mm,
+        count=step.count,
         age_years=ages[step.index],
         years=[ages[step.index + 1] - ages[step.index]],
         exponent=exponent,
         **chain,
     )
     check = pit_depth.check_forecast(
-        predicted, observed_mm=step.later_mm, threshold_mm=float(step.later_mm.min())
+        predicted,
+        observed_mm=step.later_mm,
+        threshold_mm=float(step.later_mm.min()),
+        count=step.count,
     )
     return DepthCheck(
         earlier=names[step.index],
         later=names[step.index + 1],
-        defects=len(step.wall_mm),
+        defects=int(step.count.sum()),
         exponent=exponent,
         in_sample=not place and source in (_Source.FITTED, _Source.CAPPED),
         **plain(check),

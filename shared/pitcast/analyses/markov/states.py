@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pitcast.analyses.classification import ClassificationOptions, residual_wall, types_of
+from pitcast.analyses.classification import ClassificationOptions, each_residual, types_of
 from pitcast.analyses.line import YEARS
 from pitcast.analyses.markov.options import MarkovOptions
 from pitcast.analyses.markov.results import Absent, Intensities, Series, StateGraph, Trend
@@ -44,12 +44,11 @@ def forecast(
     found, described = [], []
     for (name, rows), age in zip(runs.items(), ages, strict=True):
         # The latest inspection's intervals hold for all, so that a type means the same in each.
-        count = types.type_counts(residual_wall(rows, unit))
-        found.append(
-            state_graph.intensities(count, age_years=age, defect_count=max(rows.height, 1))
-        )
+        count = types.type_counts(each_residual(rows, unit))
+        defects = int(rows["count"].sum())
+        found.append(state_graph.intensities(count, age_years=age, defect_count=max(defects, 1)))
         rates = {key: each for key, each in plain(found[-1]).items() if key != "graph"}
-        described.append(Intensities(name, age, count.tolist(), rows.height, **rates))
+        described.append(Intensities(name, age, count.tolist(), defects, **rates))
     graph = found[-1].graph
     steady: dict[str, Any] = {
         "transition_per_year": found[-1].transition_relative_per_year,

@@ -128,17 +128,37 @@ def expired(database: Database, retention_days: float) -> list[str]:
 
 
 def file_blocks(database: Database, batch_id: str, name: str) -> Iterator[bytes]:
-    model: type[FileBlock | LineBlock] = FileBlock
-    key = {"batch_id": batch_id, "name": name}
-    with database.reading() as session:
-        is_own = session.scalar(select(FileBlock.position).filter_by(**key, position=0)) is not None
-        if not is_own and (of_line := session.get(Assessment, batch_id)):
-            sha256 = session.get_one(Batch, batch_id).files[name]["sha256"]
-            model, key = LineBlock, {"line_id": of_line.line_id, "sha256": sha256}
+    model, key = _kept_as(database, batch_id, name)
     for position in itertools.count():
         if (block := database.blob(select(model.data).filter_by(**key, position=position))) is None:
             return
         yield block
+
+
+def file_part(database: Database, batch_id: str, name: str, start: int, stop: int) -> bytes:
+    model, key = _kept_as(database, batch_id, name)
+    parts = []
+    for position in range(start // BLOCK_BYTES, -(-stop // BLOCK_BYTES)):
+        first = max(start - position * BLOCK_BYTES, 0)
+        part = func.substr(model.data, first + 1, stop - position * BLOCK_BYTES - first)
+        parts.append(
+            database.blob(select(part).select_from(model).filter_by(**key, position=position))
+            or b""
+        )
+    return b"".join(parts)
+
+
+def _kept_as(
+    database: Database, batch_id: str, name: str
+) -> tuple[type[FileBlock | LineBlock], dict[str, str]]:
+    """A line's batches share its files."""
+    key = {"batch_id": batch_id, "name": name}
+    with database.reading() as session:
+        is_own = session.scalar(select(FileBlock.position).filter_by(**key, position=0)) is not None
+        if is_own or not (of_line := session.get(Assessment, batch_id)):
+            return FileBlock, key
+        sha256 = session.get_one(Batch, batch_id).files[name]["sha256"]
+        return LineBlock, {"line_id": of_line.line_id, "sha256": sha256}
 
 
 def _admit(session: Session, settings: Settings, asked: Submission, fingerprint: str) -> None:

@@ -2,9 +2,10 @@
 
 import re
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,7 @@ _patience_seconds: ContextVar[float | None] = ContextVar("patience_seconds", def
 class Database:
     def __init__(self, url: str, *, lease_seconds: float = 30.0) -> None:
         self.engine = _engine(url, lease_seconds)
+        self._writer = self.engine.execution_options(pitcast_writes=True)
         # A frozen process must not hold its locks for much longer than its lease. This is said in
         # each transaction, since a pooler keeps no session.
         idle_ms = int(max(lease_seconds, 5) * 1e3)
@@ -45,28 +47,29 @@ class Database:
 
     @contextmanager
     def writing(self) -> Iterator[Session]:
-        engine = self.engine.execution_options(pitcast_writes=True)
-        with Session(engine, expire_on_commit=False) as session, session.begin():
-            if engine.dialect.name == "postgresql":
+        with Session(self._writer, expire_on_commit=False) as session, session.begin():
+            if self.engine.dialect.name == "postgresql":
                 session.execute(self._bound_locks)
             yield session
 
     def blob(self, query: Select[bytes]) -> bytes | None:
-        """One large value. As text, which is how SQLAlchemy asks, PostgreSQL would send it in
-        hex."""
+        return next((data for (data,) in self.blobs(query, {})), None)
+
+    def blobs(self, query: Select[*tuple[Any, ...]], values: dict[str, Any]) -> Sequence[Any]:
+        """Rows with large values. As text, which is how SQLAlchemy asks, PostgreSQL would send
+        those in hex."""
         with self.engine.connect() as connection:
             if self.engine.dialect.name == "sqlite":
-                return connection.scalar(query)
+                return connection.execute(query, values).all()
             import psycopg
 
-            compiled = query.compile(self.engine)
+            asked = _compiled(query, self.engine).construct_expanded_state(values)
             driver: Any = connection.connection.driver_connection
             try:
-                found = driver.execute(str(compiled), compiled.params, binary=True).fetchone()
+                return list(driver.execute(asked.statement, asked.parameters, binary=True))
             except psycopg.OperationalError as error:
                 connection.invalidate()
                 raise OperationalError(None, None, error) from error
-            return found[0] if found else None
 
     def revision(self) -> str | None:
         with self.engine.connect() as connection:
@@ -130,6 +133,11 @@ class Database:
                 f"The database has schema {found or 'none'}, and this Pitcast needs "
                 f"{SCHEMA_REVISION}. Run 'pitcast migrate'."
             )
+
+
+@lru_cache(maxsize=8)
+def _compiled(query: Select[*tuple[Any, ...]], engine: Engine) -> Any:
+    return query.compile(engine)
 
 
 @contextmanager

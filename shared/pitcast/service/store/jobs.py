@@ -1,9 +1,10 @@
 """A job's state and results as plain data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session, undefer
 
 from pitcast.catalog import GRAPH
@@ -11,24 +12,50 @@ from pitcast.engine import SCRATCH, schedule
 from pitcast.engine.schedule import Returned
 from pitcast.service.store.models import AnalysisRun, Batch, Chunk, Job, Task
 
+_COUNTS = (
+    select(Task.stage, func.count(), func.count().filter(Task.state == "done"))
+    .where(Task.job_id == bindparam("job_id"))
+    .group_by(Task.stage)
+)
+_RETURNED = (
+    select(Task.stage, Task.result, Task.warnings)
+    .where(Task.job_id == bindparam("job_id"), Task.state == "done")
+    .where(Task.stage.in_(bindparam("stages", expanding=True)))
+    .order_by(Task.shard)
+)
+
 
 class TaskLedger:
-    """The tasks of one job, as the schedule asks for them."""
+    """The tasks of one job at one moment, as the schedule asks for them. `finished` keeps what
+    whole stages returned, for the job's next ledger."""
 
-    def __init__(self, session: Session, job_id: str) -> None:
-        self._session, self._mine = session, Task.job_id == job_id
+    def __init__(
+        self,
+        reading: Callable[[], AbstractContextManager[Session]],
+        job_id: str,
+        finished: dict[str, list[Returned]],
+        counts: dict[str, tuple[int, int]] | None = None,
+    ) -> None:
+        self._reading, self._job = reading, {"job_id": job_id}
+        self._finished, self._counts = finished, counts
 
     def counts(self) -> dict[str, tuple[int, int]]:
-        done = func.count().filter(Task.state == "done")
-        query = select(Task.stage, func.count(), done).where(self._mine).group_by(Task.stage)
-        return {stage: (made, ended) for stage, made, ended in self._session.execute(query)}
+        if self._counts is None:
+            with self._reading() as session:
+                found = session.execute(_COUNTS, self._job)
+                self._counts = {stage: (made, done) for stage, made, done in found}
+        return self._counts
 
     def returned(self, stages: Sequence[str]) -> list[Returned]:
-        query = select(Task.stage, Task.shard, Task.result, Task.warnings).where(
-            self._mine, Task.stage.in_(stages), Task.state == "done"
-        )
-        tasks = sorted(self._session.execute(query), key=lambda t: (stages.index(t.stage), t.shard))
-        return [Returned(task.result or {}, task.warnings) for task in tasks]
+        counts = self.counts()
+        found = {stage: self._finished.get(stage, []) for stage in stages}
+        if asked := [s for s in stages if len(found[s]) < counts.get(s, (0, 0))[1]]:
+            found |= {stage: [] for stage in asked}
+            with self._reading() as session:
+                for task in session.execute(_RETURNED, self._job | {"stages": asked}):
+                    found[task.stage].append(Returned(task.result or {}, task.warnings))
+            self._finished |= {s: found[s] for s in asked if len(found[s]) == counts[s][0]}
+        return [task for stage in stages for task in found[stage]]
 
 
 def analysis_runs(
@@ -42,6 +69,7 @@ def analysis_runs(
 
 def stored_tables(session: Session, job_id: str) -> set[str]:
     names = select(Chunk.name).where(Chunk.job_id == job_id, ~Chunk.name.startswith(SCRATCH))
+    names = names.where(~Chunk.name.contains("/"))
     return set(session.scalars(names.distinct()))
 
 

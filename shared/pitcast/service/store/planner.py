@@ -1,27 +1,41 @@
 """Keep the engine's schedule in the database. Callers hold the job's lock."""
 
 import re
+from contextlib import nullcontext
+from dataclasses import dataclass, field
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import bindparam, delete, insert, select, update
 from sqlalchemy.orm import Session
 
 import pitcast
 from pitcast.catalog import GRAPH
 from pitcast.engine import SCRATCH, UNFINISHED
 from pitcast.engine.graph import Stage
-from pitcast.engine.schedule import Plan, job_state
+from pitcast.engine.schedule import Plan, Returned, job_state
 from pitcast.service.store.database import now, storable
 from pitcast.service.store.jobs import TaskLedger, analysis_runs
 from pitcast.service.store.models import AnalysisRun, Chunk, Job, Task
 
 Ready = tuple[int, str]
 FIRST_REPUBLISH_SECONDS = 3.0
+_CREATE = insert(Task).returning(Task.id, Task.queue)
+_LOCKED = select(Job).where(Job.id == bindparam("job_id")).with_for_update(key_share=True)
+
+
+@dataclass
+class Known:
+    """What a worker keeps of a job between its tasks. `counts` are as of the last of them."""
+
+    plan: Plan
+    finished: dict[str, list[Returned]] = field(default_factory=dict)
+    counts: dict[str, tuple[int, int]] | None = None
 
 
 def locked_job(session: Session, job_id: str) -> Job | None:
     """Without this lock, two last shards could each miss the other's commit."""
-    query = select(Job).where(Job.id == job_id).with_for_update(key_share=True)
-    return session.scalar(query.execution_options(populate_existing=True))
+    return session.scalar(
+        _LOCKED, {"job_id": job_id}, execution_options={"populate_existing": True}
+    )
 
 
 def start(session: Session, job: Job) -> list[Ready]:
@@ -47,16 +61,17 @@ def restart(session: Session, job: Job) -> list[Ready]:
     return start(session, job)
 
 
-def advance(session: Session, job: Job) -> list[Ready]:
+def advance(session: Session, job: Job, known: Known | None = None) -> list[Ready]:
     """Create the tasks that can now run, and settle the analyses and the job that have ended."""
-    runs = analysis_runs(session, job.id)
-    starting = _plan(job).advance({run.name: run for run in runs}, TaskLedger(session, job.id))
-    created = [task for stage, count in starting for task in _create(session, job, stage, count)]
+    known, runs = known or Known(_plan(job)), analysis_runs(session, job.id)
+    ledger = TaskLedger(lambda: nullcontext(session), job.id, known.finished)
+    starting = known.plan.advance({run.name: run for run in runs}, ledger)
+    known.counts = ledger.counts() | {stage.key: (count, 0) for stage, count in starting}
     status, progress = job_state(runs)
     job.progress = max(job.progress, progress)
     if status:
         _finish(session, job, status)
-    return created
+    return _create(session, job, starting) if starting else []
 
 
 def fail(session: Session, job: Job, stage: str, reason: str, cause: str) -> list[Ready]:
@@ -81,25 +96,15 @@ def _plan(job: Job) -> Plan:
     return Plan(GRAPH, GRAPH.form.load(job.manifest), job.shard_rows)
 
 
-def _create(session: Session, job: Job, stage: Stage, count: int) -> list[Ready]:
+def _create(session: Session, job: Job, stages: list[tuple[Stage, int]]) -> list[Ready]:
     due_at = now(session) + FIRST_REPUBLISH_SECONDS
-    tasks = [
-        Task(
-            job_id=job.id,
-            stage=stage.key,
-            shard=shard,
-            queue=stage.analysis.queue,
-            state="ready",
-            attempt=0,
-            due_at=due_at,
-            publishes=1,
-            warnings=[],
-        )
+    each = {"job_id": job.id, "state": "ready", "attempt": 0, "due_at": due_at, "publishes": 1}
+    rows = [
+        each | {"stage": stage.key, "shard": shard, "queue": stage.analysis.queue, "warnings": []}
+        for stage, count in stages
         for shard in range(count)
     ]
-    session.add_all(tasks)
-    session.flush()
-    return [(task.id, task.queue) for task in tasks]
+    return sorted((task.id, task.queue) for task in session.connection().execute(_CREATE, rows))
 
 
 def _cancel_tasks(session: Session, job: Job, prefix: str) -> None:

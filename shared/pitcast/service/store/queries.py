@@ -1,11 +1,14 @@
-"""Paging, sorting and filtering of stored tables, one chunk in memory at a time."""
+"""Paging, sorting and filtering of stored tables, a few chunks in memory at a time."""
 
 import operator
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 import polars as pl
 
@@ -18,6 +21,8 @@ from pitcast.service.store import chunks
 from pitcast.service.store.database import Database
 from pitcast.text import suggestion
 
+_T = TypeVar("_T")
+_THREADS = 3
 _COMPARISONS = {
     "<=": operator.le,
     ">=": operator.ge,
@@ -47,18 +52,22 @@ class StoredTable:
 
     def where(self, which: pl.Expr | bool, *columns: str) -> pl.DataFrame:
         """All such rows. `columns` must include those that decide it."""
-        return pl.concat(
-            self._read(shard, columns or None).filter(which) for shard, _ in self._layout
-        )
+        if columns or isinstance(which, bool) or len(self._layout) == 1:
+            return pl.concat(
+                self._read(shard, columns or None).filter(which) for shard, _ in self._layout
+            )
+        return self._fetched(self._found([which], []))
 
     def parquet_blocks(self) -> Iterator[bytes]:
         """The chunks joined into one file, on disk and not in memory."""
         with scratch_folder() as folder:
             paths = [Path(folder, str(shard)) for shard, _ in self._layout]
             for path, (shard, _) in zip(paths, self._layout, strict=True):
-                path.write_bytes(
-                    chunks.chunk_bytes(self._database, self._job_id, self._name, shard)
-                )
+                data = chunks.chunk_bytes(self._database, self._job_id, self._name, shard)
+                if chunks.is_split(data):
+                    self._read(shard).write_parquet(path, compression_level=1)
+                else:
+                    path.write_bytes(data)
             whole = paths[0]
             if len(paths) > 1:
                 whole = Path(folder, "whole")
@@ -74,48 +83,65 @@ class StoredTable:
             extract = extract_name(self._name, sort)
             if data := b"".join(chunks.document_blocks(self._database, self._job_id, extract)):
                 return Page(pl.read_parquet(data).slice(offset, limit), self.height)
-        empty = self._read(self._layout[0][0]).clear()
-        sort_names = (
-            [_known(name.strip().removeprefix("-"), empty.schema) for name in sort.split(",")]
+        schema = self._empty.schema
+        names = [
+            _known(name.strip().removeprefix("-"), schema)
+            for name in (sort or "").split(",")
             if sort
-            else []
-        )
-        conditions = [_condition(written, empty.schema) for written in filters]
-        needed = list(
-            dict.fromkeys(
-                [*sort_names, *(name for c in conditions for name in c.meta.root_names())]
-            )
-        )
-        # First find which rows are wanted from the few columns that decide it, then fetch them.
-        found = pl.concat(
-            self._read(shard, needed)
-            .with_row_index("_row")
-            .filter(True, *conditions)
-            .select(*dict.fromkeys(sort_names), "_row", _shard=pl.lit(shard))
-            for shard, _ in self._layout
-        )
-        chosen = (
-            (ordered(found, sort) if sort else found).slice(offset, limit).with_row_index("_place")
-        )
-        parts = [
-            self._read(int(group["_shard"][0]))[group["_row"]].with_columns(group["_place"])
-            for group in chosen.partition_by("_shard")
         ]
-        return Page(
-            pl.concat(parts).sort("_place").drop("_place") if parts else empty, found.height
+        found = self._found([_condition(written, schema) for written in filters], names)
+        chosen = ordered(found, sort, offset + limit) if sort else found
+        return Page(self._fetched(chosen.slice(offset, limit)), found.height)
+
+    @cached_property
+    def _empty(self) -> pl.DataFrame:
+        return self._rows(
+            self._layout[0][0], pl.Series([0] * bool(self._layout[0][1]), dtype=pl.UInt32)
+        ).clear()
+
+    def _found(self, conditions: Sequence[pl.Expr], names: Sequence[str]) -> pl.DataFrame:
+        """Where the rows are that meet the conditions, from the few columns that decide it."""
+        needed = list(
+            dict.fromkeys([*names, *(n for c in conditions for n in c.meta.root_names())])
         )
+
+        def of_chunk(shard: int) -> pl.DataFrame:
+            rows = self._read(shard, needed).with_row_index("_row").filter(True, *conditions)
+            return rows.select(*dict.fromkeys(names), "_row", _shard=pl.lit(shard))
+
+        return pl.concat(_side_by_side(of_chunk, [shard for shard, _ in self._layout]))
+
+    def _fetched(self, chosen: pl.DataFrame) -> pl.DataFrame:
+        def of_chunk(own: pl.DataFrame) -> pl.DataFrame:
+            return self._rows(own["_shard"][0], own["_row"]).with_columns(own["_place"])
+
+        groups = chosen.with_row_index("_place").sort("_row").partition_by("_shard")
+        parts = _side_by_side(of_chunk, groups)
+        return pl.concat(parts).sort("_place").drop("_place") if parts else self._empty
+
+    def _rows(self, shard: int, at: pl.Series) -> pl.DataFrame:
+        return chunks.read_rows(self._database, self._job_id, self._name, shard, at)
 
     def _in_stored_order(self, offset: int, limit: int) -> pl.DataFrame:
         parts, start = [], 0
         for shard, rows in self._layout:
             if start < offset + limit and offset < start + rows:
                 skip = max(offset - start, 0)
-                parts.append(self._read(shard).slice(skip, offset + limit - start - skip))
+                at = pl.int_range(skip, min(offset + limit - start, rows), eager=True)
+                parts += [self._rows(shard, at)] if len(at) else []
             start += rows
-        return pl.concat(parts) if parts else self._read(self._layout[0][0]).clear()
+        return pl.concat(parts) if parts else self._empty
 
     def _read(self, shard: int, columns: Sequence[str] | None = None) -> pl.DataFrame:
         return chunks.read_chunk(self._database, self._job_id, self._name, shard, columns)
+
+
+def _side_by_side(read: Callable[[_T], pl.DataFrame], chunks: Sequence[_T]) -> list[pl.DataFrame]:
+    """One chunk is decoded while the database sends another."""
+    if len(chunks) < 2:
+        return [read(each) for each in chunks]
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return list(pool.map(read, chunks))
 
 
 def _known(name: str, schema: pl.Schema) -> str:

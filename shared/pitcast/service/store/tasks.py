@@ -4,20 +4,46 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import insert, select, update
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import bindparam, insert, select, text, update
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
 from pitcast.service.settings import Settings
 from pitcast.service.store import planner
 from pitcast.service.store.database import Database, now
-from pitcast.service.store.models import AnalysisRun, Chunk, Job, Task, TaskTotal
-from pitcast.service.store.planner import FIRST_REPUBLISH_SECONDS, Ready
+from pitcast.service.store.models import AnalysisRun, Chunk, Job, Task
+from pitcast.service.store.planner import FIRST_REPUBLISH_SECONDS, Known, Ready
 
 _LONGEST_REPUBLISH_SECONDS = 60.0
 # A job this small, and a tenth the size of another, may overtake it.
 _SMALL_JOB_BYTES = 8 << 20
+
+# These run for every task, and building one takes longer than the database does.
+_IS_READY, _IS_ASKED = Task.state == "ready", Task.id == bindparam("task_id")
+_ON_QUEUES = Task.queue.in_(bindparam("queues", expanding=True))
+_SIZE = select(Job.size_bytes).join(Task).where(_IS_ASKED, _IS_READY)
+_FIRST_READY = select(Task.id).where(_IS_READY, _ON_QUEUES).order_by(Task.id).limit(1)
+_OVERTAKER = _FIRST_READY.join(Job).where(Job.size_bytes < bindparam("size"))
+_NEXT = _FIRST_READY.where(Task.job_id == bindparam("of_job")).correlate(None).scalar_subquery()
+_TAKE = (
+    update(Task)
+    .values(state="running", attempt=Task.attempt + 1)
+    .returning(Task.id, Task.attempt, Task.stage, Task.shard)
+)
+_CLAIM, _CLAIM_NEXT = (_TAKE.where(each, _IS_READY) for each in (_IS_ASKED, Task.id == _NEXT))
+_STORE = insert(Chunk)
+_DONE = (
+    update(Task)
+    .where(_IS_ASKED, Task.attempt == bindparam("held"), Task.state == "running")
+    .values(state="done")
+    .returning(Task.queue, Task.started_at)
+)
+# SQLAlchemy compiles its own form of this anew each time.
+_COUNT = text(
+    "INSERT INTO task_totals (queue, outcome, count, seconds) VALUES"
+    " (:queue, :outcome, 1, :seconds) ON CONFLICT (queue, outcome) DO UPDATE"
+    " SET count = task_totals.count + 1, seconds = task_totals.seconds + :seconds"
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +56,13 @@ class Claim:
     shard: int
     manifest: dict[str, Any]
     shard_rows: int
+
+
+@dataclass(frozen=True)
+class Taker:
+    worker: str
+    lease_seconds: float
+    queues: Collection[str] = ()
 
 
 @dataclass(frozen=True)
@@ -57,45 +90,31 @@ def claim(database: Database, task_id: int, worker: str, lease_seconds: float) -
             if gap < 0:
                 planner.restart(session, job)
             return None
-        time = now(session)
-        taken = session.execute(
-            update(Task)
-            .where(Task.id == task_id, Task.state == "ready")
-            .values(
-                state="running",
-                attempt=Task.attempt + 1,
-                worker=worker,
-                started_at=time,
-                due_at=time + lease_seconds,
-            )
-            .returning(Task.attempt, Task.stage, Task.shard)
-        ).first()
-        if taken is None:
-            return None
-        job.status = "running"
-        session.get_one(AnalysisRun, (job.id, taken.stage.split(".")[0])).status = "running"
-        return Claim(
-            task_id,
-            taken.attempt,
-            job.id,
-            job.batch_id,
-            taken.stage,
-            taken.shard,
-            job.manifest,
-            job.shard_rows,
-        )
+        return _taken(session, job, _CLAIM, {"task_id": task_id}, Taker(worker, lease_seconds))
 
 
-def overtaker(database: Database, task_id: int, queues: Collection[str]) -> int | None:
-    """A ready task of a small job, which should not wait behind this one."""
+def _taken(
+    session: Session, job: Job, which: Any, values: dict[str, Any], by: Taker
+) -> Claim | None:
+    time = now(session)
+    values |= {"worker": by.worker, "started_at": time, "due_at": time + by.lease_seconds}
+    if (taken := session.connection().execute(which, values).first()) is None:
+        return None
+    job.status = "running"
+    session.get_one(AnalysisRun, (job.id, taken.stage.split(".")[0])).status = "running"
+    return Claim(
+        *(taken.id, taken.attempt, job.id, job.batch_id),
+        *(taken.stage, taken.shard, job.manifest, job.shard_rows),
+    )
+
+
+def next_for(database: Database, task_id: int, queues: Collection[str]) -> int | None:
+    """The task if it is ready, or else a ready one of a small job that may overtake it."""
     with database.reading() as session:
-        size = session.scalar(select(Job.size_bytes).join(Task).where(Task.id == task_id)) or 0
-        waiting = select(Task.id).join(Job).where(Task.state == "ready", Task.queue.in_(queues))
-        return session.scalar(
-            waiting.where(Job.size_bytes < min(size // 10, _SMALL_JOB_BYTES))
-            .order_by(Task.id)
-            .limit(1)
-        )
+        if (size := session.scalar(_SIZE, {"task_id": task_id})) is None:
+            return None
+        values = {"queues": list(queues), "size": min(size // 10, _SMALL_JOB_BYTES)}
+        return session.scalar(_OVERTAKER, values) or task_id
 
 
 def renew(database: Database, held: Claim, lease_seconds: float) -> None:
@@ -115,18 +134,32 @@ def is_held(database: Database, held: Claim) -> bool:
         )
 
 
-def complete(database: Database, held: Claim, output: Output) -> list[Ready] | None:
-    """Store the result and the new state together. None means the attempt was superseded."""
+def complete(
+    database: Database,
+    held: Claim,
+    output: Output,
+    known: Known | None = None,
+    then: Taker | None = None,
+) -> tuple[list[Ready], Claim | None] | None:
+    """Store the result and the new state together, and `then` take the job's next ready task on
+    those queues. Gives the other new tasks, and that one. None means the attempt was superseded."""
     try:
         with database.writing() as session:
             # Bulk data goes in before the job is locked, so that shards commit side by side.
-            for chunk in output.chunks:
-                session.execute(insert(Chunk).values(job_id=held.job_id, **chunk))
-            job, task = _take_back(session, held.job_id, held.task_id, held.attempt)
-            task.state, task.result, task.warnings = "done", output.result, output.warnings
-            ready = planner.advance(session, job)
+            if output.chunks:
+                rows = [chunk | {"job_id": held.job_id} for chunk in output.chunks]
+                session.connection().execute(_STORE, rows)
+            job = planner.locked_job(session, held.job_id)
+            values: dict[str, Any] = {"task_id": held.task_id, "held": held.attempt}
+            values |= {"result": output.result, "warnings": output.warnings}
+            if job is None or not (task := session.connection().execute(_DONE, values).first()):
+                raise _SupersededError
+            ready, following = planner.advance(session, job, known), None
+            if then and job.finished_at is None:
+                values = {"of_job": job.id, "queues": list(then.queues)}
+                following = _taken(session, job, _CLAIM_NEXT, values, then)
             _count(session, task, "succeeded")
-            return ready
+            return [e for e in ready if not following or e[0] != following.task_id], following
     except (_SupersededError, IntegrityError):
         return None
 
@@ -253,10 +286,7 @@ def _fail(session: Session, job: Job, task: Task, reason: str, cause: str) -> li
     return ready
 
 
-def _count(session: Session, task: Task, outcome: str) -> None:
+def _count(session: Session, task: Any, outcome: str) -> None:
     time = now(session)
-    seconds = time - (task.started_at or time)
-    upsert = sqlite.insert if session.get_bind().dialect.name == "sqlite" else postgresql.insert
-    first = upsert(TaskTotal).values(queue=task.queue, outcome=outcome, count=1, seconds=seconds)
-    more = {"count": TaskTotal.count + 1, "seconds": TaskTotal.seconds + seconds}
-    session.execute(first.on_conflict_do_update(index_elements=["queue", "outcome"], set_=more))
+    values = {"queue": task.queue, "outcome": outcome, "seconds": time - (task.started_at or time)}
+    session.connection().execute(_COUNT, values)
