@@ -58,7 +58,7 @@ def print_stages(tasks):
     own = replay.by_stage(tasks, "analysis_seconds")
     stages = replay.by_stage(tasks).most_common()
     print(
-        f"  {len(tasks)} tasks, {replay.total_seconds(tasks):.2f} s ({own.total():.2f} s analysis):",
+        f"  {len(tasks)} tasks, {replay.total_seconds(tasks):.2f} s ({own.total():.2f} analysis):",
         ", ".join(f"{stage} {spent:.2f} ({own[stage]:.2f})" for stage, spent in stages),
     )
 

@@ -16,12 +16,14 @@ from pitcast.inputs import InputFile
 from pitcast.service.store import batches, chunks, jobs
 from pitcast.service.store.database import Database
 from pitcast.service.store.models import Batch, Job
-from pitcast.service.store.planner import Known
+from pitcast.service.store.planner import LARGE_JOB_BYTES, Known
 from pitcast.service.store.tasks import Claim, Output
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
-_KEPT_BYTES = 24 << 20
+_KEPT_BYTES = 32 << 20
+# So small a chunk is kept unpacked.
+_SMALL_BYTES = 1 << 19
 
 
 @dataclass
@@ -33,8 +35,9 @@ class Memory:
     job_id: str
     known: Known
     layouts: dict[str, list[tuple[int, int]]] = field(default_factory=dict)
-    chunks: dict[tuple[str, int], bytes] = field(default_factory=dict)
+    chunks: dict[tuple[str, int], bytes | pl.DataFrame] = field(default_factory=dict)
     size_bytes: int = 0
+    summary: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, claim: Claim) -> "Memory":
@@ -42,12 +45,16 @@ class Memory:
             claim.job_id, Known(Plan(GRAPH, GRAPH.form.load(claim.manifest), claim.shard_rows))
         )
 
-    def keep(self, name: str, number: int, data: bytes) -> None:
+    def keep(self, name: str, number: int, chunk: bytes | pl.DataFrame) -> None:
         """As the newest, in place of the oldest."""
-        self.size_bytes += len(data) - len(self.chunks.pop((name, number), b""))
-        self.chunks[name, number] = data
+        self.size_bytes += _size(chunk) - _size(self.chunks.pop((name, number), b""))
+        self.chunks[name, number] = chunk
         while self.size_bytes > _KEPT_BYTES:
-            self.size_bytes -= len(self.chunks.pop(next(iter(self.chunks))))
+            self.size_bytes -= _size(self.chunks.pop(next(iter(self.chunks))))
+
+
+def _size(chunk: bytes | pl.DataFrame) -> int:
+    return len(chunk) if isinstance(chunk, bytes) else int(chunk.estimated_size())
 
 
 def output_of(database: Database, claim: Claim, memory: Memory) -> tuple[Output, float]:
@@ -56,14 +63,11 @@ def output_of(database: Database, claim: Claim, memory: Memory) -> tuple[Output,
     store, started = _JobStore(database, claim, memory), time.monotonic()
     outcome = run_task(memory.known.plan, GRAPH.stages[claim.stage], claim.shard, store)
     seconds = time.monotonic() - started - store.seconds
-    packed = [
-        chunk
-        for block in outcome.blocks
-        for chunk in chunks.table_chunks(block.name, block.number, block.rows)
-    ]
-    for chunk in packed:
-        if "/" not in chunk["name"]:
-            memory.keep(chunk["name"], chunk["shard"], chunk["data"])
+    packed, is_slight = [], claim.size_bytes <= LARGE_JOB_BYTES
+    for block in outcome.blocks:
+        packed += (own := chunks.table_chunks(block.name, block.number, block.rows))
+        # In a large job, a few rows may be a slice that keeps many in memory.
+        memory.keep(block.name, block.number, block.rows if is_slight else own[0]["data"])
     for name, data in outcome.documents.items():
         packed += chunks.document_chunks(name, data)
     return Output(outcome.returned.values, outcome.returned.warnings, packed), seconds
@@ -99,17 +103,30 @@ class _JobStore:
             self._memory.layouts[name] = self._layouts.get(name, [])
         return self._memory.layouts[name]
 
-    def block(self, name: str, number: int, columns: Sequence[str] | None) -> pl.DataFrame:
+    def block(
+        self, name: str, number: int, columns: Sequence[str] | None, rows: slice
+    ) -> pl.DataFrame:
         place = self._database, self._job_id, name, number
-        data = self._memory.chunks.get((name, number)) or self._timed(chunks.chunk_bytes)(*place)
-        self._memory.keep(name, number, data)
-        return self._timed(chunks.unpacked)(*place, data, columns)
+        if (chunk := self._memory.chunks.get((name, number))) is None:
+            chunk = self._timed(chunks.chunk_bytes)(*place)
+        if isinstance(chunk, bytes) and len(chunk) < _SMALL_BYTES and not chunks.is_split(chunk):
+            chunk = self._timed(chunks.unpacked)(*place, chunk, None)
+        self._memory.keep(name, number, chunk)
+        if isinstance(chunk, bytes):
+            return self._timed(chunks.unpacked)(*place, chunk, columns, rows)
+        return chunk.clone()[rows] if columns is None else chunk[list(columns)][rows]
 
     def stored_tables(self) -> set[str]:
         return set(self._layouts)
 
     def summary(self) -> dict[str, Any]:
-        return self._timed(self._read)(lambda s: jobs.summary(s, s.get_one(Job, self._job_id)))
+        found = self._memory.summary or self._timed(self._read)(
+            lambda session: jobs.summary(session, session.get_one(Job, self._job_id))
+        )
+        # It no longer changes while the last analysis runs.
+        ended = sum(len(found[state]) for state in ("analyses", "skipped", "failed"))
+        self._memory.summary = found if ended == len(GRAPH.analyses) - 1 else None
+        return found
 
     @cached_property
     def _layouts(self) -> dict[str, list[tuple[int, int]]]:

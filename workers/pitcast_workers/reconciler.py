@@ -77,6 +77,7 @@ class Reconciler:
             for batch_id in batches.expired(self._database, self._settings.retention_days):
                 batches.remove(self._database, batch_id)
                 _log.info("Deleted batch %s at the end of its retention time", batch_id)
+        tasks.drop_scratch(self._database)
         self._database.shrink()
         scratch.sweep()
         if self._settings.broker_url.startswith("sqla+sqlite"):

@@ -20,7 +20,7 @@ from pitcast.service.store.database import (
     is_outage,
     is_untranslatable,
 )
-from pitcast.service.store.planner import Ready
+from pitcast.service.store.planner import LARGE_JOB_BYTES, Ready
 from pitcast_workers.job_store import Memory, output_of
 from pitcast_workers.reconciler import Reconciler
 
@@ -65,7 +65,13 @@ class Runner:
         held = tasks.claim(self._database, task_id, by.worker, by.lease_seconds)
         if self._memory:
             self._memory.known.counts = None
-        leave_at = started + _STAY_SECONDS
+        leave_at, unannounced = started + _STAY_SECONDS, list[Ready]()
+        # While other jobs wait, no worker is free to help with a small one.
+        is_alone = bool(
+            held
+            and held.size_bytes <= LARGE_JOB_BYTES
+            and tasks.has_backlog(self._database, held.job_id, by.queues)
+        )
         while held:
             about = {
                 "job_id": held.job_id,
@@ -77,7 +83,9 @@ class Runner:
                 outcome, ready, held = self._execute(held, about, leave_at)
             about["seconds"], started = round(time.monotonic() - started, 4), time.monotonic()
             _log.info("Task %s", outcome, extra=about)
-            self._reconciler.announce(ready)
+            ready = [e for e in (*unannounced, *ready) if not held or e[0] != held.task_id]
+            unannounced = [e for e in ready if is_alone and held and e[1] in by.queues]
+            self._reconciler.announce([each for each in ready if each not in unannounced])
 
     def _execute(
         self, held: tasks.Claim, about: dict[str, object], leave_at: float

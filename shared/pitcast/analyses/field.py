@@ -113,7 +113,7 @@ def verify(
     records: Annotated[Frame, FIELD_ROWS],
     paired: Annotated[Sequence[Frame], FIELD_PAIRS.each()],
     runs: Annotated[Sequence[Blocks], RUNS.each(*history.COLUMNS, "joint")],
-    marks: Annotated[Frame, MARKS.whole("thinnest_mm")],
+    marks: Annotated[Sequence[Frame], MARKS.each("thinnest_mm")],
     learnt: Learnt | None,
     inspections: Sequence[Inspection],
     warn: Warn,
@@ -144,7 +144,7 @@ def verify(
     )
     for (why,), rows in unpaired.group_by("void", maintain_order=True):
         warn(f"Field records that {why} do not count ({rows_named(rows['field_row'])}).")
-    doubts = list(_doubts(every, least(marks["thinnest_mm"])))
+    doubts = list(_doubts(every, least(marks[-1]["thinnest_mm"])))
     doubts += [
         f"the digs reject the tool of inspection {tool['inspection']} as reading too shallow, "
         "and its readings could not be corrected"

@@ -6,4 +6,4 @@ UNFINISHED = ("queued", "running")
 SCRATCH = "~"
 SHARD_ROWS = 50_000
 # Unlike shards, stretches learn from their own defects. So their size is no setting.
-STRETCH_ROWS = 25_000
+STRETCH_ROWS = 50_000

@@ -14,19 +14,19 @@ class Blocks:
     """`layout` has each block's number and height, in order. `blank` stands in if there is none."""
 
     layout: Sequence[tuple[int, int]]
-    read: Callable[[int, Sequence[str] | None], Frame]
+    read: Callable[[int, Sequence[str] | None, slice], Frame]
     blank: Callable[[], Frame] = pl.DataFrame
     columns: Sequence[str] | None = None
 
     @classmethod
     def of(cls, rows: Frame) -> "Blocks":
-        return cls([(0, rows.height)], lambda _, names: rows.clone().select(names or pl.all()))
+        return cls([(0, rows.height)], lambda _, names, at: rows[at].select(names or pl.all()))
 
     def narrowed(self, *columns: str) -> "Blocks":
         return replace(self, columns=columns or self.columns)
 
-    def load(self, number: int) -> Frame:
-        return self.read(number, self.columns)
+    def load(self, number: int, rows: slice = slice(None)) -> Frame:
+        return self.read(number, self.columns, rows)
 
     def empty(self) -> Frame:
         return self.blank().select(self.columns or pl.all())
@@ -54,9 +54,9 @@ class Blocks:
         for number, rows in self.layout:
             low, high = max(start - first, 0), min(stop - first, rows)
             if low < high:
-                parts.append(self.load(number).slice(low, high - low))
+                parts.append(self.load(number, slice(low, high)))
             first += rows
-        return stacked(parts) if parts else next(iter(self)).clear()
+        return stacked(parts) if parts else self._none()
 
     def take(self, at: Ints) -> Frame:
         """The rows at those places, which rise."""
@@ -66,7 +66,10 @@ class Blocks:
             if low < high:
                 parts.append(self.load(number)[at[low:high] - first])
             first += rows
-        return stacked(parts) if parts else next(iter(self)).clear()
+        return stacked(parts) if parts else self._none()
+
+    def _none(self) -> Frame:
+        return self.load(self.layout[0][0], slice(0, 0)) if self.layout else self.empty()
 
     def made_by(self, task: int) -> Frame:
         """What the task of that number returned."""

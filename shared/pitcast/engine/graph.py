@@ -12,7 +12,17 @@ from typing import Annotated, Any, get_args, get_origin
 from pitcast.engine import QUEUES
 from pitcast.engine.blocks import Blocks
 from pitcast.engine.job_result import JobResult
-from pitcast.engine.stage import Analysis, Documents, Each, FeatureParts, Files, Index, Scope, Warn
+from pitcast.engine.stage import (
+    Analysis,
+    Documents,
+    Each,
+    FeatureParts,
+    Files,
+    FileSizes,
+    Index,
+    Scope,
+    Warn,
+)
 from pitcast.engine.tables import DeclarationError, Read, Table
 from pitcast.manifest.form import Form, Written
 from pitcast.manifest.model import InputsGiven, Inspection, Manifest, Pipeline, Section
@@ -142,6 +152,7 @@ class Graph:
                 Written,
                 Index,
                 Files,
+                FileSizes,
                 Warn,
                 JobResult,
                 FeatureParts,

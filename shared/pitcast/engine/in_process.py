@@ -114,10 +114,10 @@ class LocalJob:
     def layout(self, name: str) -> list[tuple[int, int]]:
         return sorted((n, rows.height) for n, rows in dict(self._blocks.get(name, {})).items())
 
-    def block(self, name: str, number: int, columns: Sequence[str] | None) -> Frame:
-        rows = self._blocks[name][number]
+    def block(self, name: str, number: int, columns: Sequence[str] | None, rows: slice) -> Frame:
         # Polars lets no two threads use one frame object if either rearranges it.
-        return rows.clone() if columns is None else rows.clone().select(columns)
+        found = self._blocks[name][number].clone()[rows]
+        return found if columns is None else found[list(columns)]
 
     def stored_tables(self) -> list[str]:
         return list(self._blocks)

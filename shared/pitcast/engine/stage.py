@@ -13,6 +13,7 @@ A stage is a plain function. The types in its signature say what it reads and re
 | `Written` | The system of units in which the manifest is written |
 | `Inspection`, `Index` | The inspection of the task or of its item; the task's number |
 | `Files` | The files of the inspection, the sections or the own input that the stage takes |
+| `FileSizes` | The bytes of each inspection's main file, by name |
 | `Warn` | A function that takes a warning for the user |
 | `FeatureParts`, `JobResult` | What the analyses add to each defect; all that they found |
 
@@ -35,6 +36,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 Index = NewType("Index", int)
 Files = NewType("Files", Mapping[str, InputFile])
+FileSizes = NewType("FileSizes", Mapping[str, int])
 # Only the service stores documents. In process, they are made when a result is saved.
 Documents = NewType("Documents", dict[str, bytes])
 FeatureParts = NewType("FeatureParts", list[tuple[Read, Frame | None]])

@@ -9,7 +9,7 @@ from pitcast.engine.blocks import Blocks
 from pitcast.engine.graph import Input, Stage
 from pitcast.engine.job_result import JobResult
 from pitcast.engine.schedule import Ledger, Plan, Returned
-from pitcast.engine.stage import Documents, Each, FeatureParts, Files, Index, Warn
+from pitcast.engine.stage import Documents, Each, FeatureParts, Files, FileSizes, Index, Warn
 from pitcast.engine.tables import DeclarationError, Frame, Read, Table
 from pitcast.engine.values import plain, typed
 from pitcast.inputs import InputFile
@@ -24,7 +24,9 @@ class Store(Ledger, Protocol):
     def layout(self, name: str) -> Sequence[tuple[int, int]]:
         """The number and height of each block, in order."""
 
-    def block(self, name: str, number: int, columns: Sequence[str] | None) -> Frame: ...
+    def block(
+        self, name: str, number: int, columns: Sequence[str] | None, rows: slice
+    ) -> Frame: ...
 
     def stored_tables(self) -> Collection[str]: ...
 
@@ -148,6 +150,9 @@ class _Loader:
             InputsGiven: lambda: InputsGiven({n: bool(s) for n, s in manifest.own_inputs.items()}),
             Warn: lambda: self.warn,
             Files: self._files,
+            FileSizes: lambda: {
+                run.file: self.store.file(str(run.file)).size_bytes for run in manifest.inspections
+            },
             FeatureParts: self._feature_parts,
             JobResult: lambda: job_result(self.plan, self.store),
         }

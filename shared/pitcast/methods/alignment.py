@@ -7,6 +7,7 @@ the rest (slips, replaced pipe, the ends) by dynamic programming. The time is ne
 
 from bisect import bisect_left
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -71,8 +72,14 @@ class Alignment:
             Distances in m, interpolated between paired welds. Beyond them the nearest pair's shift
             holds.
         """
-        positions: Floats = self.positions(distance_m)[0]
-        return positions
+        x = np.asarray(distance_m, dtype=np.float64) * (-1 if self.reversed else 1)
+        found: Floats = x + np.interp(x, *self._shifts)
+        return found
+
+    @cached_property
+    def _shifts(self) -> tuple[Floats, Floats]:
+        knots = self.earlier_m * (-1 if self.reversed else 1)
+        return knots, self.later_m - knots
 
     def positions(self, distance_m: ArrayLike) -> Floats:
         """Three readings of where distances of the earlier run lie on the later run's odometer.
@@ -89,9 +96,8 @@ class Alignment:
             Three rows, in m: interpolated between welds, measured from the upstream one, and from
             the downstream one.
         """
-        sign = -1 if self.reversed else 1
-        x, knots = sign * np.asarray(distance_m, dtype=np.float64), sign * self.earlier_m
-        shift = self.later_m - knots
+        x = np.asarray(distance_m, dtype=np.float64) * (-1 if self.reversed else 1)
+        knots, shift = self._shifts
         after = np.searchsorted(knots, x)
         sides = shift[np.maximum(after - 1, 0)], shift[np.minimum(after, len(knots) - 1)]
         return x + np.array([np.interp(x, knots, shift), *sides])
@@ -250,7 +256,17 @@ def _anchors(a_m: Floats, b_m: Floats, model: SpanModel) -> tuple[Ints, Ints]:
         return none, none
     _, found = scipy.spatial.KDTree(grams[1][distinct]).query(grams[0][seeds], k=4, eps=1.0)
     i, j = seeds[:, None] + _GRAM // 2, distinct[found] + _GRAM // 2
+    least = np.log(len(a_m) * len(b_m)) + 3
+    # In blocks that fit the processor's cache.
+    blocks = (slice(start, start + 50) for start in range(0, len(i), 50))
+    proven = [_proven(lengths, i[at], j[at], model, least) for at in blocks]
+    return _longest_chain(*np.concatenate(proven, axis=1))
 
+
+def _proven(
+    lengths: tuple[Floats, Floats], i: Ints, j: Ints, model: SpanModel, least: float
+) -> tuple[Ints, Ints]:
+    """The seeds `i` of which one candidate in `j` fits far better than chance and the others."""
     steps = np.arange(-_CHECKED_JOINTS, _CHECKED_JOINTS)
     at_a, at_b = i[..., None] + steps, j[..., None] + steps
     inside = (at_a >= 0) & (at_a < len(lengths[0])) & (at_b >= 0) & (at_b < len(lengths[1]))
@@ -261,9 +277,9 @@ def _anchors(a_m: Floats, b_m: Floats, model: SpanModel) -> tuple[Ints, Ints]:
     sides = gain[..., _CHECKED_JOINTS - 1 :: -1], gain[..., _CHECKED_JOINTS:]
     proof = np.sum([side.cumsum(axis=-1)[..., 2:].max(axis=-1) for side in sides], axis=0)
     ranked = np.sort(proof, axis=1)
-    sure = (ranked[:, -1] > np.log(len(a_m) * len(b_m)) + 3) & (ranked[:, -1] > ranked[:, -2] + 3)
+    sure = (ranked[:, -1] > least) & (ranked[:, -1] > ranked[:, -2] + 3)
     sure &= (gain[..., core].min(axis=-1) > -SLIP_COST)[np.arange(len(i)), proof.argmax(axis=1)]
-    return _longest_chain(i[sure, 0], j[np.arange(len(j)), proof.argmax(axis=1)][sure])
+    return i[sure, 0], j[np.arange(len(j)), proof.argmax(axis=1)][sure]
 
 
 def _longest_chain(i: Ints, j: Ints) -> tuple[Ints, Ints]:

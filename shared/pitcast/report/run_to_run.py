@@ -52,21 +52,21 @@ def _deepest(
     number of readings that end a row."""
     if histories.height <= most * len(names):
         return histories.whole(), matches.whole(), 0
-    ends = np.concatenate(
-        [
-            rows["depth_pct"].filter(rows["fate"] != "matched").to_numpy()
-            for rows in histories.narrowed("depth_pct", "fate")
-        ]
-    )
-    least_pct = np.partition(ends, -most)[-most] if most else np.inf
 
     def key(inspection: str, row: str) -> pl.Expr:
         number = pl.col(inspection).cast(pl.Enum(names)).to_physical().cast(pl.Int64)
         return number * _RUN_APART + pl.col(row)
 
-    own, sides = key("inspection", "source_row"), ("earlier", "later")
-    narrow = histories.narrowed("inspection", "source_row", "depth_pct")
-    deep = pl.concat(e.filter(pl.col("depth_pct") >= least_pct).select(own) for e in narrow)
+    own, sides, depth = key("inspection", "source_row"), ("earlier", "later"), pl.col("depth_pct")
+    ends, least_pct, ends_pct, parts = 0, 0.0, np.zeros(0), []
+    for rows in histories.narrowed("inspection", "source_row", "depth_pct", "fate"):
+        ending_pct = rows["depth_pct"].filter(rows["fate"] != "matched").to_numpy()
+        ends, ends_pct = ends + len(ending_pct), np.r_[ends_pct, ending_pct]
+        if len(ends_pct) >= most:
+            ends_pct = np.partition(ends_pct, -most)[-most:]
+            least_pct = ends_pct[0]
+        parts.append(rows.filter(depth >= least_pct).select(own, depth))
+    deep = pl.concat(parts).filter(depth >= least_pct).drop("depth_pct")
     both = [key(f"{side}_inspection", f"{side}_row").alias(side) for side in sides]
     pairs = pl.concat(rows.select(both) for rows in matches)
     # A row runs from a deep reading to both ends of its history.
@@ -84,7 +84,7 @@ def _deepest(
         return rows.filter(wanted.searchsorted(keys) < wanted.searchsorted(keys, "right"))
 
     links = matches.take(np.flatnonzero(is_kept.to_numpy()))
-    return stacked([among(rows) for rows in histories]), links, len(ends)
+    return stacked([among(rows) for rows in histories]), links, ends
 
 
 def side_by_side(

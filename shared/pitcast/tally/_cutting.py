@@ -39,10 +39,15 @@ class Piece:
     after: Seam | None
 
 
+def piece_count(size_bytes: int) -> int:
+    """0 for a file that is too small to cut, or too large to read."""
+    is_cut = 2 * PIECE_BYTES <= size_bytes <= _limits.MAX_FILE_BYTES
+    return size_bytes // PIECE_BYTES * is_cut
+
+
 def cut(file: InputFile, options: ReadOptions) -> list[Piece]:
     """None, unless the file is large and each of its lines is plainly one row."""
-    count = file.size_bytes // PIECE_BYTES
-    if count < 2 or file.size_bytes > _limits.MAX_FILE_BYTES or not (head := _head(file, options)):
+    if not (count := piece_count(file.size_bytes)) or not (head := _head(file, options)):
         return []
     seams: list[Seam] = []
     start, row, before = 0, 1, b""

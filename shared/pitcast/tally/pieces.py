@@ -16,7 +16,7 @@ import polars as pl
 
 from pitcast.inputs import InputFile
 from pitcast.remarks import Remark, merged
-from pitcast.tally._cutting import Piece, Seam, cut
+from pitcast.tally._cutting import Piece, Seam, cut, piece_count
 from pitcast.tally._delivery import delivery
 from pitcast.tally._options import ReadOptions
 from pitcast.tally._problems import described
@@ -24,7 +24,17 @@ from pitcast.tally._reader import read_delivery
 from pitcast.tally._tally import Tally
 from pitcast.tally._window import Window
 
-__all__ = ["Piece", "Understood", "Window", "agreed", "cut", "joined", "read_piece", "trimmed"]
+__all__ = [
+    "Piece",
+    "Understood",
+    "Window",
+    "agreed",
+    "cut",
+    "joined",
+    "piece_count",
+    "read_piece",
+    "trimmed",
+]
 
 _ALIKE = ("file", "sheet", "encoding", "header_row", "columns", "unused_columns", "parts")
 _SAID = ("notes", "warnings", "doubts")

@@ -35,6 +35,8 @@ from pitcast.methods.growth_estimate import GrowthEstimate, Interval
 _DEEP_PCT = 30.0
 _COUNTED_FROM_PCT = (30.0, 40.0, 50.0, 60.0, 80.0)
 _ENOUGH_PAIRS = 30
+# Of a longer line, so many are scored, evenly spaced.
+_MOST_STRETCHES = 3
 _GREATEST_EXPONENT = 5.0
 
 
@@ -54,7 +56,8 @@ def backtest(
 ) -> tuple[Annotated[Frame, BACKTEST], Annotated[Frame, EARLIER_RATES], Tested]:
     years, start = inspection_years(inspections), commissioned_year(pipeline)
     too_few = Tested(Untested("A backtest of depths needs three or more inspections."))
-    if not before.learnt or (len(years) < 3 and index):
+    is_sampled = index % -(-scope.stretches // _MOST_STRETCHES) == 0
+    if not before.learnt or not is_sampled or (len(years) < 3 and index):
         return BACKTEST.empty(), EARLIER_RATES.empty(), too_few
     here, known = Stretch.of(index, scope, runs, marks, knots), inspections[:-1]
     links = history.by_step(stored_links.made_by(index), steps)

@@ -48,7 +48,14 @@ ANALYSIS = Analysis(
     name="ingest",
     queue="ingest",
     about="How each file was read",
-    stages=(stages.read, by_piece.cut, by_piece.parse, by_piece.place, stages.summarise),
+    stages=(
+        stages.read,
+        by_piece.size_up,
+        by_piece.cut,
+        by_piece.parse,
+        by_piece.place,
+        stages.summarise,
+    ),
     result=Ingest,
     tables=(SET_ASIDE, LANDMARKS, PIPE_JOINTS, ROUTE),
 )

@@ -16,12 +16,12 @@ from pitcast.analyses.ingest.files import given_sections, tally_options
 from pitcast.analyses.ingest.latest import Extent, Placer
 from pitcast.analyses.ingest.marks import marks_of
 from pitcast.analyses.ingest.sections import Stretches, Terrain
-from pitcast.analyses.ingest.tables import FIELD_ROWS, LOSS, MARKS, ROUTE, RUNS, VENDOR
+from pitcast.analyses.ingest.tables import FIELD_ROWS, LOSS, MARK_PARTS, ROUTE, RUNS, VENDOR
 from pitcast.analyses.line import STOPS_GROWTH, end_m, floats, start_m
 from pitcast.analyses.shown import ReportOptions
 from pitcast.display import Display
 from pitcast.engine.blocks import Blocks
-from pitcast.engine.stage import Each, Files, Index, Warn, for_each
+from pitcast.engine.stage import Files, FileSizes, Index, Warn, for_each
 from pitcast.engine.tables import Frame, Table
 from pitcast.errors import InputError
 from pitcast.manifest.model import Inspection, Pipeline, Section
@@ -36,6 +36,11 @@ POINTS = Table("~points", "Where rows lie on the ground", (*ROUTE.columns, LOSS[
 SETTLED = Table("~settled", "The metal loss in `OTHERS`, after field records", (), open_ended=True)
 _SMALL_TABLES = ("welds", "set_aside", "pipe", "repairs")
 _BEYOND_BOX_M = 1.0
+
+
+@dataclass(frozen=True)
+class Large:
+    inspection: int
 
 
 @dataclass(frozen=True)
@@ -71,19 +76,25 @@ class Placed:
     has_smts: bool
 
 
-@for_each(Each.INSPECTION)
+def size_up(inspections: Sequence[Inspection], sizes: FileSizes) -> list[Large]:
+    return [
+        Large(index)
+        for index, run in enumerate(inspections)
+        if not run.parts and pieces.piece_count(sizes[str(run.file)])
+    ]
+
+
+@for_each(Large)
 def cut(
-    index: Index,
+    given: Large,
     run: Inspection,
     inspections: Sequence[Inspection],
     pipeline: Pipeline,
     files: Files,
     shown: ReportOptions,
 ) -> list[Cut]:
-    if run.parts:
-        return []
     options = tally_options(run, inspections, pipeline, shown.units)
-    return [Cut(index, piece) for piece in pieces.cut(files[str(run.file)], options)]
+    return [Cut(given.inspection, piece) for piece in pieces.cut(files[str(run.file)], options)]
 
 
 @for_each(Cut)
@@ -175,7 +186,7 @@ def place(
     warn: Warn,
 ) -> tuple[
     Annotated[dict[int, Frame], RUNS],
-    Annotated[dict[int, Frame], MARKS],
+    Annotated[dict[int, Frame], MARK_PARTS],
     Annotated[dict[int, Frame], LOSS],
     Placed,
 ]:

@@ -32,6 +32,7 @@ from pitcast.analyses.ingest.tables import (
     FLAWS,
     LANDMARKS,
     LOSS,
+    MARK_PARTS,
     MARKS,
     PIPE,
     PIPE_JOINTS,
@@ -80,7 +81,7 @@ def read(
     warn: Warn,
 ) -> tuple[
     Annotated[Frame, RUNS],
-    Annotated[Frame, MARKS],
+    Annotated[Frame, MARK_PARTS],
     Annotated[dict[int, Frame], by_piece.SETTLED],
     Annotated[Frame, FIELD_PAIRS],
     Annotated[Frame, WELD_ROWS],
@@ -193,13 +194,14 @@ def summarise(
     runs: Sequence[TallyReading],
     others: Sequence[FilesRead],
     pieces: Sequence[Placed],
+    marks: Annotated[Sequence[Frame], MARK_PARTS.each()],
     pipeline: Pipeline,
     own_inputs: InputsGiven,
     options: BurstOptions,
     shown: ReportOptions,
     written: Written,
     warn: Warn,
-) -> tuple[Ingest, Line, Shown, Scope]:
+) -> tuple[Ingest, Line, Shown, Scope, Annotated[dict[int, Frame], MARKS]]:
     if not all(piece.has_smts for piece in pieces):
         runs = [*runs[:-1], replace(runs[-1], stated=replace(runs[-1].stated, has_smts=False))]
     readings = {name: each for other in others for name, each in other.readings.items()}
@@ -229,7 +231,8 @@ def summarise(
     result = Ingest(
         inspections=list(runs), other_files=readings, line=line, missing=missing, units=show.system
     )
-    return result, line, Shown(show.system), Scope(missing, runs[-1].metal_loss if runs else 0)
+    scope = Scope(missing, runs[-1].metal_loss if runs else 0)
+    return result, line, Shown(show.system), scope, dict(enumerate(marks))
 
 
 def _settled(

@@ -98,6 +98,7 @@ MARKS = Table(
         c.number("thinnest_mm", "The least"),
     ),
 )
+MARK_PARTS = Table("~mark_parts", "The same, in a block for each piece", MARKS.columns)
 FLAWS = Table(
     "~flaws",
     "The cracks and dents of every inspection",

@@ -49,7 +49,7 @@ def cluster(
     loss: Annotated[Blocks, LOSS.whole(*_COLUMNS)],
     rates: Annotated[Blocks | None, RATES.whole(*_RATES)],
     estimated: Sequence[Estimated] | None,
-    marks: Annotated[Frame, MARKS.whole("longest_mm", "thickest_mm")],
+    marks: Annotated[Sequence[Frame], MARKS.each("longest_mm", "thickest_mm")],
     setting: Setting,
     pipeline: Pipeline,
     inspections: Sequence[Inspection],
@@ -72,8 +72,8 @@ def cluster(
         scope.defects,
         run,
         years=years,
-        gap_m=widest_gap_mm(greatest(marks["thickest_mm"]) or 0) / 1e3 + _SLACK_M,
-        longest_m=((greatest(marks["longest_mm"]) or 0) + grown_mm) / 1e3,
+        gap_m=widest_gap_mm(greatest(marks[-1]["thickest_mm"]) or 0) / 1e3 + _SLACK_M,
+        longest_m=((greatest(marks[-1]["longest_mm"]) or 0) + grown_mm) / 1e3,
     )
     table, membership = clustered(rows, run, setting, method, options)
     # A cluster belongs to the stretch of its first row, and is counted from that stretch's start.

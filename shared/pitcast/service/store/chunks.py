@@ -14,6 +14,7 @@ import polars as pl
 from sqlalchemy import bindparam, select
 
 from pitcast.analyses.features import FEATURES
+from pitcast.analyses.ingest import LOSS, RUNS
 from pitcast.engine import SCRATCH
 from pitcast.service.store.batches import BLOCK_BYTES
 from pitcast.service.store.database import Database
@@ -21,6 +22,8 @@ from pitcast.service.store.models import Chunk
 
 PAGE_ROWS = 1000
 _MOST_ROWS_IN_ONE = 10_000
+# A stretch decodes only the groups that it needs.
+_BY_STRETCH, _GROUP_ROWS = (RUNS.name, LOSS.name), 12_500
 _SMALL_BYTES = 1 << 18
 _SEVERAL = select(Chunk.name, Chunk.shard, Chunk.data).where(
     Chunk.job_id == bindparam("job_id"),
@@ -54,7 +57,8 @@ def _chunk(name: str, shard: int, table: pl.DataFrame) -> dict[str, Any]:
     if name.startswith(SCRATCH) and table.estimated_size() < _SMALL_BYTES:
         table.write_ipc(buffer)
     elif name.startswith(SCRATCH) or "/" in name:
-        table.write_parquet(buffer, compression="lz4", statistics=False)
+        rows = _GROUP_ROWS if name.startswith(_BY_STRETCH) else None
+        table.write_parquet(buffer, compression="lz4", statistics=False, row_group_size=rows)
     else:
         table.write_parquet(buffer, compression="zstd", compression_level=1, statistics=False)
     return {"name": name, "shard": shard, "rows": table.height, "data": buffer.getvalue()}
@@ -114,12 +118,13 @@ def unpacked(
     shard: int,
     data: bytes,
     columns: Sequence[str] | None,
+    rows: slice = slice(None),
 ) -> pl.DataFrame:
     """The rows of the chunk whose own bytes are `data`."""
     if is_split(data):
         keys = [(f"{name}/{column}", shard) for column in columns or json.loads(data)]
-        return pl.DataFrame([_frame(each).to_series() for each in _several(database, job_id, keys)])
-    return _frame(data, columns)
+        return pl.DataFrame([_frame(e).to_series() for e in _several(database, job_id, keys)])[rows]
+    return _frame(data, columns, rows)
 
 
 def is_split(data: bytes) -> bool:
@@ -152,11 +157,13 @@ def _several(database: Database, job_id: str, keys: Sequence[tuple[str, int]]) -
     return [found[key] for key in keys]
 
 
-def _frame(data: bytes, columns: Sequence[str] | None = None) -> pl.DataFrame:
+def _frame(
+    data: bytes, columns: Sequence[str] | None = None, rows: slice = slice(None)
+) -> pl.DataFrame:
     if data.startswith(b"PAR1"):
-        rows = pl.scan_parquet(data)
-        return (rows if columns is None else rows.select(columns)).collect()
-    table = pl.read_ipc(io.BytesIO(data))
+        found = pl.scan_parquet(data)[rows]
+        return (found if columns is None else found.select(columns)).collect()
+    table = pl.read_ipc(io.BytesIO(data))[rows]
     return table if columns is None else table[list(columns)]
 
 

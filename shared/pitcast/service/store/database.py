@@ -170,7 +170,14 @@ def is_untranslatable(error: BaseException) -> bool:
 
 
 def now(session: Session) -> float:
+    if "now" in session.info:
+        return float(session.info["now"])
     return float(session.execute(_NOW[session.get_bind().dialect.name]).scalar_one())
+
+
+def hold_clock(session: Session) -> None:
+    """One reading of the clock will do for the rest of a short transaction."""
+    session.info["now"] = now(session)
 
 
 def lock(session: Session, number: int) -> None:

@@ -12,6 +12,8 @@ from pitcast.engine import SCRATCH, schedule
 from pitcast.engine.schedule import Returned
 from pitcast.service.store.models import AnalysisRun, Batch, Chunk, Job, Task
 
+_RUNS = select(AnalysisRun).where(AnalysisRun.job_id == bindparam("job_id"))
+_RUNS_WITH_RESULTS = _RUNS.options(undefer(AnalysisRun.result))
 _COUNTS = (
     select(Task.stage, func.count(), func.count().filter(Task.state == "done"))
     .where(Task.job_id == bindparam("job_id"))
@@ -61,8 +63,7 @@ class TaskLedger:
 def analysis_runs(
     session: Session, job_id: str, *, with_results: bool = False
 ) -> list[AnalysisRun]:
-    query = select(AnalysisRun).where(AnalysisRun.job_id == job_id)
-    runs = session.scalars(query.options(undefer(AnalysisRun.result)) if with_results else query)
+    runs = session.scalars(_RUNS_WITH_RESULTS if with_results else _RUNS, {"job_id": job_id})
     order = {name: place for place, name in enumerate(GRAPH.analyses)}
     return sorted(runs, key=lambda run: order.get(run.name, len(order)))
 

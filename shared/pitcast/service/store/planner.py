@@ -1,6 +1,7 @@
 """Keep the engine's schedule in the database. Callers hold the job's lock."""
 
 import re
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 
@@ -18,6 +19,7 @@ from pitcast.service.store.models import AnalysisRun, Chunk, Job, Task
 
 Ready = tuple[int, str]
 FIRST_REPUBLISH_SECONDS = 3.0
+LARGE_JOB_BYTES = 8 << 20
 _CREATE = insert(Task).returning(Task.id, Task.queue)
 _LOCKED = select(Job).where(Job.id == bindparam("job_id")).with_for_update(key_share=True)
 
@@ -61,11 +63,15 @@ def restart(session: Session, job: Job) -> list[Ready]:
     return start(session, job)
 
 
-def advance(session: Session, job: Job, known: Known | None = None) -> list[Ready]:
+def advance(
+    session: Session, job: Job, known: Known | None = None, runs: Sequence[AnalysisRun] = ()
+) -> list[Ready]:
     """Create the tasks that can now run, and settle the analyses and the job that have ended."""
-    known, runs = known or Known(_plan(job)), analysis_runs(session, job.id)
+    known, runs = known or Known(_plan(job)), runs or analysis_runs(session, job.id)
     ledger = TaskLedger(lambda: nullcontext(session), job.id, known.finished)
-    starting = known.plan.advance({run.name: run for run in runs}, ledger)
+    ledger.counts()
+    with session.no_autoflush:
+        starting = known.plan.advance({run.name: run for run in runs}, ledger)
     known.counts = ledger.counts() | {stage.key: (count, 0) for stage, count in starting}
     status, progress = job_state(runs)
     job.progress = max(job.progress, progress)
@@ -116,5 +122,7 @@ def _cancel_tasks(session: Session, job: Job, prefix: str) -> None:
 
 def _finish(session: Session, job: Job, status: str) -> None:
     job.status, job.finished_at = status, now(session)
-    session.execute(delete(Chunk).where(Chunk.job_id == job.id, Chunk.name.startswith(SCRATCH)))
+    # That of a large job takes seconds, and is left to `drop_scratch`.
+    if job.size_bytes <= LARGE_JOB_BYTES:
+        session.execute(delete(Chunk).where(Chunk.job_id == job.id, Chunk.name.startswith(SCRATCH)))
     session.execute(update(Task).where(Task.job_id == job.id).values(result=None))

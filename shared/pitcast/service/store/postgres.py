@@ -14,19 +14,25 @@ from sqlalchemy.exc import OperationalError
 _T = TypeVar("_T")
 _CONNECT_SECONDS = 4
 _PING_SECONDS = 3.0
+# A connection that answered so recently needs no ping: no server restarts as fast.
+_FRESH_SECONDS = 0.1
 _pinging: ContextVar[bool] = ContextVar("pinging", default=False)
 
 
 def engine_for(url: URL, patience_seconds: Callable[[], float]) -> Engine:
     class Connection(psycopg.Connection[Any]):
+        answered_at = -float("inf")
+
         def wait(self, gen: Any, *arguments: Any, **options: Any) -> Any:
             seconds = patience_seconds()
             seconds = min(seconds, _PING_SECONDS) if _pinging.get() else seconds
             try:
-                return super().wait(_until_silent(gen, seconds), *arguments, **options)
+                answer = super().wait(_until_silent(gen, seconds), *arguments, **options)
             except TimeoutError:
                 self.pgconn.finish()
                 raise psycopg.OperationalError(f"no answer in {seconds:g} s") from None
+            self.answered_at = time.monotonic()
+            return answer
 
     engine = create_engine(
         url.set(drivername="postgresql+psycopg"),
@@ -43,6 +49,8 @@ def engine_for(url: URL, patience_seconds: Callable[[], float]) -> Engine:
     ping = engine.dialect.do_ping
 
     def quick_ping(dbapi_connection: Any) -> bool:
+        if time.monotonic() - dbapi_connection.answered_at < _FRESH_SECONDS:
+            return True
         token = _pinging.set(True)
         try:
             return ping(dbapi_connection)

@@ -4,19 +4,19 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import bindparam, insert, select, text, update
+from sqlalchemy import bindparam, delete, insert, select, text, update
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
+from pitcast.engine import SCRATCH
 from pitcast.service.settings import Settings
 from pitcast.service.store import planner
-from pitcast.service.store.database import Database, now
+from pitcast.service.store.database import LONG_SECONDS, Database, hold_clock, now, patience
+from pitcast.service.store.jobs import analysis_runs
 from pitcast.service.store.models import AnalysisRun, Chunk, Job, Task
 from pitcast.service.store.planner import FIRST_REPUBLISH_SECONDS, Known, Ready
 
 _LONGEST_REPUBLISH_SECONDS = 60.0
-# A job this small, and a tenth the size of another, may overtake it.
-_SMALL_JOB_BYTES = 8 << 20
 
 # These run for every task, and building one takes longer than the database does.
 _IS_READY, _IS_ASKED = Task.state == "ready", Task.id == bindparam("task_id")
@@ -24,6 +24,7 @@ _ON_QUEUES = Task.queue.in_(bindparam("queues", expanding=True))
 _SIZE = select(Job.size_bytes).join(Task).where(_IS_ASKED, _IS_READY)
 _FIRST_READY = select(Task.id).where(_IS_READY, _ON_QUEUES).order_by(Task.id).limit(1)
 _OVERTAKER = _FIRST_READY.join(Job).where(Job.size_bytes < bindparam("size"))
+_OF_OTHERS = _FIRST_READY.where(Task.job_id != bindparam("of_job"))
 _NEXT = _FIRST_READY.where(Task.job_id == bindparam("of_job")).correlate(None).scalar_subquery()
 _TAKE = (
     update(Task)
@@ -56,6 +57,7 @@ class Claim:
     shard: int
     manifest: dict[str, Any]
     shard_rows: int
+    size_bytes: int
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ def _taken(
     session.get_one(AnalysisRun, (job.id, taken.stage.split(".")[0])).status = "running"
     return Claim(
         *(taken.id, taken.attempt, job.id, job.batch_id),
-        *(taken.stage, taken.shard, job.manifest, job.shard_rows),
+        *(taken.stage, taken.shard, job.manifest, job.shard_rows, job.size_bytes),
     )
 
 
@@ -113,8 +115,14 @@ def next_for(database: Database, task_id: int, queues: Collection[str]) -> int |
     with database.reading() as session:
         if (size := session.scalar(_SIZE, {"task_id": task_id})) is None:
             return None
-        values = {"queues": list(queues), "size": min(size // 10, _SMALL_JOB_BYTES)}
+        values = {"queues": list(queues), "size": min(size // 10, planner.LARGE_JOB_BYTES)}
         return session.scalar(_OVERTAKER, values) or task_id
+
+
+def has_backlog(database: Database, job_id: str, queues: Collection[str]) -> bool:
+    """Whether tasks of other jobs wait on those queues."""
+    with database.reading() as session:
+        return bool(session.scalar(_OF_OTHERS, {"of_job": job_id, "queues": list(queues)}))
 
 
 def renew(database: Database, held: Claim, lease_seconds: float) -> None:
@@ -154,7 +162,9 @@ def complete(
             values |= {"result": output.result, "warnings": output.warnings}
             if job is None or not (task := session.connection().execute(_DONE, values).first()):
                 raise _SupersededError
-            ready, following = planner.advance(session, job, known), None
+            hold_clock(session)
+            runs, following = analysis_runs(session, job.id), None
+            ready = planner.advance(session, job, known, runs)
             if then and job.finished_at is None:
                 values = {"of_job": job.id, "queues": list(then.queues)}
                 following = _taken(session, job, _CLAIM_NEXT, values, then)
@@ -254,6 +264,22 @@ def due_for_publishing(database: Database) -> list[Ready]:
             )
             task.publishes += 1
         return [(task.id, task.queue) for task in tasks]
+
+
+def drop_scratch(database: Database) -> None:
+    """Of the large jobs that have ended."""
+    is_scratch = Chunk.name.startswith(SCRATCH)
+    with database.reading() as session:
+        ended = session.scalars(
+            select(Job.id).where(
+                Job.size_bytes > planner.LARGE_JOB_BYTES,
+                Job.finished_at.is_not(None),
+                select(Chunk.shard).where(Chunk.job_id == Job.id, is_scratch).exists(),
+            )
+        ).all()
+    for job_id in ended:
+        with patience(LONG_SECONDS), database.writing() as session:
+            session.execute(delete(Chunk).where(Chunk.job_id == job_id, is_scratch))
 
 
 def not_published(database: Database, tasks: Sequence[Ready]) -> None:
