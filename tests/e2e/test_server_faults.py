@@ -94,7 +94,7 @@ def test_the_gateway_is_killed_mid_upload(deployed, line, undisturbed):
 
 
 def test_the_embedded_service_is_killed_and_started_again(tmp_path, line, undisturbed):
-    gate = Gate(tmp_path, "growth.bound")
+    gate = Gate(tmp_path, "growth.pool")
     with WarmService(tmp_path, **gate.settings) as service:
         launcher = service.serve()
         job = service.client.submit(line)

@@ -3,18 +3,23 @@
 import pandas as pd
 import polars as pl
 import pytest
+from openpyxl import load_workbook
 from polars.testing import assert_frame_equal
 
 import pitcast
 from pitcast.catalog import GRAPH
 from pitcast.client import JobFailedError
+from pitcast.inputs import InputFile
 from pitcast.manifest.batch import gathered
 from pitcast.manifest.parsing import read_manifest
 from pitcast.result import attempt
+from pitcast.simulate import simulate_line
+from pitcast.tally import ReadOptions, pieces
 from tests.conftest import ROOT
 from tests.support import lines
 from tests.support.batches import defect, refusal, small_line, two_different_lines
 from tests.support.tallies import changed, csv_text, inline_batch
+from tests.support.warm import WarmService
 
 EXAMPLES = ROOT / "examples"
 
@@ -41,6 +46,34 @@ def test_the_example_line_in_shards_of_any_size(service, example, shard_rows):
     else:
         result = pitcast.analyze(manifest)
     assert_equal(result, service, example)
+
+
+def test_the_workbook_that_is_put_together_from_shards(tmp_path):
+    manifest = read_manifest(small_line(tmp_path)) | {"options": {"workbook_rows": 100}}
+    pitcast.analyze(manifest, folder=tmp_path).save(tmp_path / "whole")
+    with WarmService(tmp_path, PITCAST_SHARD_ROWS=60) as service:
+        service.serve("--workers", 1)
+        service.client.fetch(service.run(manifest, tmp_path), tmp_path / "cut")
+    whole, cut = (
+        {
+            sheet.title: list(sheet.values)
+            for sheet in load_workbook(tmp_path / name / "results.xlsx")
+        }
+        for name in ("whole", "cut")
+    )
+    assert len(cut["Features"]) == 101
+    assert cut == whole
+
+
+def test_a_file_that_is_read_in_pieces_from_the_database(service, tmp_path):
+    """Its comments make it large."""
+    tally = simulate_line(defects=9000, inspections=1).runs[0].tally
+    tally.with_columns(comment=pl.lit("as seen " * 110)).write_csv(tmp_path / "run.csv")
+    assert len(pieces.cut(InputFile.from_path(tmp_path / "run.csv"), ReadOptions())) == 2
+    manifest = tally_file() | {"options": {"analyses": ["burst"]}}
+    result = pitcast.analyze(manifest, folder=tmp_path)
+    assert result.tables["features"].height == 9000
+    assert_equal(result, service, service.run(manifest, tmp_path))
 
 
 @pytest.mark.parametrize("kind", ["thickness", "piping"])

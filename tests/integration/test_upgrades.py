@@ -15,7 +15,7 @@ from pitcast.service.settings import Settings
 from pitcast.service.store import batches, chunks, jobs, tasks
 from pitcast.service.store.database import SCHEMA_REVISION
 from pitcast.service.store.models import AnalysisRun, Chunk, Job, Task
-from pitcast_workers.job_store import output_of
+from pitcast_workers.job_store import Memory, output_of
 from tests.support.stored_database import KEY, STORED, contents
 from tests.support.tallies import inline_batch
 from tests.support.warm import WarmService
@@ -64,7 +64,8 @@ def work(database, task_id):
     ready = tasks.due_for_publishing(database)
     while ready:
         if held := tasks.claim(database, ready.pop()[0], "new", 30):
-            ready += tasks.complete(database, held, output_of(database, held))
+            output, _ = output_of(database, held, Memory.of(held))
+            ready += tasks.complete(database, held, output)[0]
 
 
 @pytest.mark.parametrize("state", ["ready", "running"])
@@ -90,7 +91,7 @@ def test_a_later_releases_unfinished_job_waits_for_its_workers(database, state):
         job = session.get_one(Job, job_id)
         assert (job.version, job.status, job.parameters) == ("10.0.0", "running", {"old": 1})
         assert session.execute(select(Task.stage, Task.state).order_by(Task.id)).all() == [
-            ("ingest.read", "done"),
+            ("ingest.size_up", "done"),
             ("report.write", "ready"),
         ]
         assert list(session.scalars(select(Chunk.data))) == [b"old"] * 4

@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 
 from pitcast.engine import columns as c
+from pitcast.engine.blocks import Blocks
 from pitcast.engine.graph import Graph
 from pitcast.engine.in_process import LocalJob
 from pitcast.engine.job_result import JobResult
@@ -95,8 +96,24 @@ def test_stages_run_in_the_order_of_their_inputs(shard_rows, shards):
     job = ran(DOUBLES, SUMS, shard_rows=shard_rows)
     assert job.summary()["analyses"]["doubles"] == {"value": 20}
     assert job.summary()["answer"] == {"done": ["first", "doubles", "sums"]}
-    assert len(job.block_numbers("halved")) == shards
+    assert len(job.layout("halved")) == shards
     assert job.stored_tables() == ["halved"]
+
+
+def test_a_stage_runs_for_each_item_that_another_lists():
+    def listing(rows: Annotated[Blocks, ROWS]) -> list[Part]:
+        return [Part(each) for each in rows.between(1, 4)["depth_pct"]]
+
+    @for_each(Part)
+    def twice(part: Part) -> Doubled:
+        return Doubled(2 * part.value)
+
+    def gather(parts: Sequence[Doubled]) -> Total:
+        return Total(sum(each.value for each in parts))
+
+    job = ran(analysis("items", Total, listing, twice, gather))
+    assert job.summary()["analyses"]["items"] == {"value": 2 * (1 + 2 + 3)}
+    assert job.counts()["items.twice"] == (3, 3)
 
 
 def test_an_analysis_brings_along_those_that_it_stands_on():

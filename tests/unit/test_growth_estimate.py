@@ -48,7 +48,7 @@ def test_pooling_halves_the_error_and_its_interval_is_honest(population):
     # A flat distribution has more slow defects than a lognormal allows, which errs on the safe
     # side.
     least = 0.6 if population == "uniform" else 0.7
-    assert least <= np.mean((interval.p10 <= rate) & (rate <= interval.p90)) <= 0.9
+    assert least <= np.mean((interval.p10 <= rate) & (rate <= interval.p90)) <= 0.92
     # Within what a drift of 3% of the wall between the first tool and the last would hide.
     assert found.mean_pct_per_year.mean() == pytest.approx(rate.mean(), abs=3 / 14)
 

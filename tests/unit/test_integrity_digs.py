@@ -22,7 +22,7 @@ FIVE = candidates(
 def dug(rows, gap_m):
     sizes = dict.fromkeys(("length_mm", "width_mm", "repair"), pl.lit(None))
     every = rows.with_columns(kind=pl.lit("corrosion"), **sizes)
-    return dig_list(rows.drop_nulls("due"), every, gap_m)
+    return dig_list(rows.drop_nulls("due"), [every], gap_m)
 
 
 @pytest.mark.parametrize(("gap_m", "count"), [(0, 5), (2, 4), (3, 3), (3.1, 2), (81, 1)])

@@ -10,7 +10,10 @@ import pytest
 
 import pitcast.methods
 
-INTERNAL = {"arrays", "cluster_strength", "criteria", "defect_risk", "growth_model", "strength"}
+INTERNAL = {
+    *("arrays", "cluster_strength", "criteria", "defect_risk", "strength"),
+    *("growth_learning", "growth_model"),
+}
 MODULES = [
     importlib.import_module(f"pitcast.methods.{found.name}")
     for found in pkgutil.iter_modules(pitcast.methods.__path__)

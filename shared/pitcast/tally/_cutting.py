@@ -13,7 +13,7 @@ from pitcast.tally._delivery import delivery
 from pitcast.tally._options import ReadOptions
 
 PIECE_BYTES = 4 << 20
-MARGIN_BYTES = 96 << 10
+MARGIN_BYTES = 128 << 10
 _NO_PLAIN_TABLE = re.compile(rb'(?i)(\xef\xbb\xbf)?\s*(<|\[|"?sep=|\xff|\xfe)')
 
 

@@ -1,0 +1,132 @@
+"""A long line is worked on in stretches, and nothing is lost or doubled at their edges."""
+
+import io
+
+import openpyxl
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from pitcast import engine
+from pitcast.catalog import GRAPH
+from pitcast.engine.blocks import Blocks
+from pitcast.manifest.batch import gathered
+from pitcast.manifest.parsing import read_manifest
+from pitcast.report import thinning
+from pitcast.report.run_to_run import side_by_side
+from pitcast.result import attempt
+from pitcast.simulate import simulate_line
+from tests.support.batches import WELDS, defect, inspected
+from tests.support.tallies import inline_batch
+
+PAIR = ["earlier_inspection", "earlier_row", "later_row"]
+
+
+def in_stretches(rows, manifest, folder=".", shard_rows=engine.SHARD_ROWS):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(engine, "STRETCH_ROWS", rows)
+        result, errors = attempt(gathered(GRAPH.form, manifest, folder), shard_rows=shard_rows)
+    assert errors == []
+    return result
+
+
+@pytest.fixture(scope="module")
+def line(tmp_path_factory):
+    """Its first run went the other way."""
+    folder = tmp_path_factory.mktemp("long")
+    path = simulate_line(defects=4500, reverse_first=True).write(folder)
+    return read_manifest(path) | {"options": {"workbook_rows": 150}}, folder
+
+
+@pytest.fixture(scope="module")
+def whole(line):
+    return in_stretches(10_000, *line)
+
+
+@pytest.fixture(scope="module")
+def cut(line):
+    return in_stretches(1500, *line)
+
+
+def test_every_reading_and_match_is_there_once(whole, cut):
+    readings = ["inspection", "source_row", "depth_pct", "aligned_m"]
+    assert_frame_equal(
+        *(e.tables["histories"][readings] for e in (whole, cut)), check_row_order=False
+    )
+    ours, theirs = (each.tables["matches"].select(PAIR).rows() for each in (cut, whole))
+    assert len(set(ours)) == len(ours)
+    assert len(set(ours) ^ set(theirs)) < 0.005 * len(theirs)
+    histories, steps = cut.tables["histories"], cut.summary["analyses"]["growth"]["steps"]
+    assert sum(step["matches"] for step in steps) == len(ours)
+    for step in steps:
+        earlier = histories.filter(inspection=step["earlier"], fate="matched")["source_row"]
+        assert set(earlier) == {row for name, row, _ in ours if name == step["earlier"]}
+        assert len(earlier) == step["earlier_matched"]
+
+
+def test_the_estimates_are_those_of_the_whole_line_within_their_noise(whole, cut):
+    ours, theirs = (each.tables["features"] for each in (cut, whole))
+    spread_pct = theirs["depth_p90_pct"] - theirs["depth_p10_pct"]
+    apart = (ours["depth_estimate_pct"] - theirs["depth_estimate_pct"]).abs() / spread_pct
+    assert apart.mean() < 0.05
+    ours, theirs = (e.summary["analyses"]["growth"]["backtest"]["all"] for e in (cut, whole))
+    assert ours["pitcast"] == pytest.approx(theirs["pitcast"], rel=0.02, abs=0.3)
+
+
+def test_the_shard_size_still_changes_nothing(line, cut):
+    other = in_stretches(1500, *line, shard_rows=700)
+    assert other.summary == cut.summary
+    for name, table in cut.tables.items():
+        assert_frame_equal(other.tables[name], table, check_exact=True)
+
+
+@pytest.mark.parametrize("reference", ["start", "centre"])
+def test_no_cluster_is_cut(reference):
+    """A chain through three stretches, and a box that reaches back over many rows."""
+    chain = [defect(1 + n * 0.06, 20 + n % 30) for n in range(700)]
+    apart = [defect(50 + n * 0.1, 15, 10, clock=f"{1 + 3 * (n % 2)}:00") for n in range(900)]
+    pairs = [defect(200 + n // 2 + n % 2 * 0.05, 30) for n in range(301)]
+    rows = [*WELDS, *chain, *apart, defect(55, 12, 60_000, clock="1:00"), *pairs]
+    manifest = inline_batch(rows, {"commissioned": None}, box_reference=reference)
+    whole, cut = (in_stretches(size, manifest) for size in (10_000, 250))
+    assert whole.tables["clusters"]["members"].max() >= 700
+    for name in ("clusters", "features", "digs"):
+        assert_frame_equal(cut.tables[name], whole.tables[name])
+
+
+def test_what_the_latest_run_lost_is_named_once_wherever_it_lies():
+    rows = [defect(1 + n * 0.5, 20) for n in range(60)]
+    deep = [defect(at_m, 85, clock="12:00") for at_m in (0.3, 10.7, 10.8, 20.75, 33)]
+    manifest = inspected({"2015-01-01": [*rows, *deep], "2020-01-01": rows})
+    whole, cut = (in_stretches(size, manifest).summary for size in (1000, 20))
+    assert [each["count"] for each in cut["analyses"]["growth"]["unaccounted"]] == [5]
+    assert cut["analyses"]["growth"]["unaccounted"] == whole["analyses"]["growth"]["unaccounted"]
+    assert cut["warnings"] == whole["warnings"]
+
+
+def test_a_cut_workbook_has_the_most_urgent_features_and_the_deepest_histories(cut, tmp_path):
+    cut.save(tmp_path)
+    book = openpyxl.load_workbook(io.BytesIO((tmp_path / "results.xlsx").read_bytes()))
+    by = ["due", -pl.col("erf"), -pl.col("depth_pct")]
+    urgent = cut.tables["features"].sort(by, nulls_last=True, maintain_order=True).head(150)
+    assert [row[0] for row in book["Features"].values][1:] == sorted(urgent["source_row"])
+    names = ["2012", "2018", "2024"]
+    rows, _, _ = side_by_side(cut.tables["histories"], cut.tables["matches"], names, 150)
+    headers, *cells = book["Run to run"].values
+    for at, name in enumerate(names):
+        column = headers.index(f"{name} row")
+        assert [row[column] for row in cells] == rows[f"{at}_source_row"].to_list()
+
+
+def test_a_long_lines_plots_keep_every_severe_defect_however_it_is_cut(cut, monkeypatch):
+    monkeypatch.setattr(thinning, "_MOST_WHOLE", 1000)
+    monkeypatch.setattr(thinning, "_STEPS_ALONG", 5)
+    table = cut.tables["features"].select(thinning.COLUMNS)
+    parts = list(table.iter_slices(700))
+    layout = [(at, rows.height) for at, rows in enumerate(parts)]
+    in_parts = Blocks(layout, lambda at, names, rows: parts[at][rows].select(names or pl.all()))
+    kept = thinning.drawable(in_parts)[0]
+    assert_frame_equal(kept, thinning.drawable(Blocks.of(table))[0])
+    severe = pl.col("response").is_in(["immediate", "scheduled"])
+    assert kept.filter(severe).height == table.filter(severe).height > 0
+    assert kept.height < table.height / 2
