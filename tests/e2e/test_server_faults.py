@@ -42,7 +42,7 @@ def test_redis_is_down_or_frozen_at_submission(deployed, broker, line, undisturb
 
 def test_redis_restarts_empty_with_tasks_queued(deployed, broker, line, undisturbed):
     job = deployed.client.submit(line)
-    assert broker.client.llen("ingest") == 3
+    assert broker.client.llen("ingest") == 1
     broker.stop()
     broker.start()
     deployed.worker()
