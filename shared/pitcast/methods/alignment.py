@@ -22,7 +22,7 @@ __all__ = ["Alignment", "DifferentLinesError", "align_defects", "align_welds"]
 
 _GRAM = 8
 _CHECKED_JOINTS = 40
-_MOST_SEEDS = 6000
+_ENOUGH_SEEDS, _MOST_JOINTS_A_SEED = 6000, 8
 _USUAL_NOISE_M = 0.03
 _REACH_M = 15.0
 _MISPLACED_M = 0.35
@@ -157,7 +157,7 @@ def align_welds(earlier_m: ArrayLike, later_m: ArrayLike) -> Alignment:
     ways = [a_m, -a_m[::-1]]
     anchors = [_anchors(ways[0], b_m, model)]
     # Joints that fit one way along most of the line do not fit better the other way.
-    if len(anchors[0][0]) <= min(len(a_m) / 2, _MOST_SEEDS) / 2:
+    if len(anchors[0][0]) <= len(a_m) / _stride(len(a_m)) / 2:
         anchors.append(_anchors(ways[1], b_m, model))
     backwards = len(anchors[-1][0]) > len(anchors[0][0])
     if len(anchors[backwards][0]):
@@ -237,6 +237,11 @@ def _without_drift(weld_m: Floats) -> Floats:
     return steady_m
 
 
+def _stride(joints: int) -> int:
+    """With seeds further apart, too much of a long line would be left to dynamic programming."""
+    return min(max(2, joints // _ENOUGH_SEEDS), _MOST_JOINTS_A_SEED)
+
+
 def _anchors(a_m: Floats, b_m: Floats, model: SpanModel) -> tuple[Ints, Ints]:
     lengths = np.diff(a_m), np.diff(b_m)
     none = np.zeros(0, dtype=np.int64)
@@ -247,7 +252,7 @@ def _anchors(a_m: Floats, b_m: Floats, model: SpanModel) -> tuple[Ints, Ints]:
         logs = sliding_window_view(np.log(length), _GRAM)
         # Most of the mean is taken out, since the two odometers differ in scale.
         grams.append(logs - 0.8 * logs.mean(axis=1, keepdims=True))
-    stride = max(2, len(grams[0]) // _MOST_SEEDS)
+    stride = _stride(len(grams[0]))
     spread = grams[0].std(axis=1)[: len(grams[0]) // stride * stride].reshape(-1, stride)
     seeds = np.arange(len(spread)) * stride + spread.argmax(axis=1)
     # Equal joints give piles of equal points, which a k-d tree cannot split.
@@ -360,8 +365,8 @@ def _extended(
 def _with_misplaced(a_m: Floats, b_m: Floats, i: Ints, j: Ints) -> tuple[Ints, Ints]:
     """Pair leftover welds that stand almost opposite each other between paired ones."""
     free_i, free_j = (
-        np.setdiff1d(np.arange(i[0], i[-1]), i),
-        np.setdiff1d(np.arange(j[0], j[-1]), j),
+        np.setdiff1d(np.arange(i[0], i[-1]), i, assume_unique=True),
+        np.setdiff1d(np.arange(j[0], j[-1]), j, assume_unique=True),
     )
     if not len(free_i) or not len(free_j):
         return i, j
