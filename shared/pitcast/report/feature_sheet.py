@@ -8,6 +8,7 @@ import polars as pl
 from pitcast.analyses.answer import ReportOptions
 from pitcast.analyses.features import FEATURES
 from pitcast.analyses.ingest.tables import VENDOR
+from pitcast.analyses.line import floats
 from pitcast.analyses.pipe import BurstOptions
 from pitcast.display import Display
 from pitcast.engine.blocks import Blocks
@@ -44,15 +45,17 @@ def chosen(
     keys: Blocks, line: Pipeline, sections: Sequence[Section], options: ReportOptions
 ) -> tuple[Ints, list[str]]:
     """The places of its rows among the features, and its columns."""
-    filled, parts = set[str](), []
-    urgency = (pl.col("due").to_physical().cast(pl.Float64), -pl.col("erf"), -pl.col("depth_pct"))
+    filled, most, seen, kept = set[str](), options.workbook_rows, 0, np.zeros((4, 0))
+    urgency = (pl.col("due").to_physical(), -pl.col("erf"), -pl.col("depth_pct"))
     for rows in keys:
         filled.update(name for name in _FURTHER_COLUMNS if rows[name].count())
-        parts.append(rows.select(each.fill_null(np.inf) for each in urgency))
+        own = [np.nan_to_num(floats(rows, each), nan=np.inf) for each in urgency]
+        kept, seen = np.hstack([kept, [*own, seen + np.arange(rows.height)]]), seen + rows.height
+        if kept.shape[1] > 2 * most or seen == keys.height:
+            kept = kept[:, _least(kept[:-1], most)]
     varies = bool(sections or line.density_kg_per_m3)
     further = [name for name in _FURTHER_COLUMNS if name in filled]
-    at = _least([each.to_numpy() for each in pl.concat(parts)], options.workbook_rows)
-    return at, [*_FEATURE_COLUMNS, *_LOCAL_COLUMNS * varies, *further]
+    return kept[-1].astype(np.int64), [*_FEATURE_COLUMNS, *_LOCAL_COLUMNS * varies, *further]
 
 
 def part(rows: Frame, show: Display, after: int, of: int, total: int) -> Sheet:
@@ -61,7 +64,7 @@ def part(rows: Frame, show: Display, after: int, of: int, total: int) -> Sheet:
     return Sheet(TITLE, [written(rows, titles, show, of=of, after=after)], total, "most urgent of")
 
 
-def _least(keys: Sequence[Floats], most: int) -> Ints:
+def _least(keys: Floats, most: int) -> Ints:
     """The places of the first rows in the order of the keys, without sorting them all."""
     tied, found = np.arange(len(keys[0])), list[Ints]()
     for key in keys:

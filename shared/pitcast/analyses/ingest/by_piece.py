@@ -20,7 +20,7 @@ from pitcast.analyses.ingest.tables import FIELD_ROWS, LOSS, MARK_PARTS, ROUTE, 
 from pitcast.analyses.line import STOPS_GROWTH, end_m, floats, start_m
 from pitcast.analyses.shown import ReportOptions
 from pitcast.display import Display
-from pitcast.engine.blocks import Blocks
+from pitcast.engine.blocks import Blocks, stacked
 from pitcast.engine.stage import Files, FileSizes, Index, Warn, for_each
 from pitcast.engine.tables import Frame, Table
 from pitcast.errors import InputError
@@ -162,15 +162,32 @@ def joined(
     warnings = pieces.agreed([each.ground for each in parsed]) if parsed else None
     if warnings is None or len(understood) < len(parsed):
         return None
-    parts = [
-        {name: rows.filter(of=name).select(names) for name, names in parsed[0].columns.items()}
-        for rows in others
-    ]
-    tables = {n: pl.concat((p[n] for p in parts), how="vertical_relaxed") for n in parts[0]}
+    parts: dict[str, list[Frame]] = {name: [] for name in parsed[0].columns}
+    for rows in others:
+        for name, own in parts.items():
+            own.append(_filled(rows.filter(of=name).select(parsed[0].columns[name])))
+    tables = {
+        name: _with_blanks(stacked(parts.pop(name)), rows.select(names).schema)
+        for name, names in parsed[0].columns.items()
+    }
     if not (tally := pieces.joined(understood, **tables)):
         return None
     every = points.whole() if points.height else tally.rows
     return Located(tally, every.select(ROUTE.schema.names()).drop_nulls()), every, warnings
+
+
+def _filled(rows: Frame) -> Frame:
+    """Most columns are empty, and would still take room. The first keeps the height."""
+    return rows.select(each.name for at, each in enumerate(rows) if each.count() or not at)
+
+
+def _with_blanks(rows: Frame, schema: pl.Schema) -> Frame:
+    blanks = {
+        kind: pl.repeat(None, rows.height, dtype=kind, eager=True) for kind in set(schema.dtypes())
+    }
+    return pl.DataFrame(
+        {name: rows.get_column(name, default=blanks[kind]) for name, kind in schema.items()}
+    )
 
 
 @for_each(Accepted)
