@@ -123,8 +123,15 @@ def implied_welds(tally):
         (eventful, lambda text: f"Line 7\n\n{text}Total,900\n".replace("\n", "\r\n").encode()),
         (lambda t: t.with_columns(comment=pl.lit("geprüft")), lambda text: text.encode("cp1252")),
         (lambda t: t.with_columns(pl.when(TYPE == "Girth Weld").then("wall [mm]")), str.encode),
+        (lambda t: implied_welds(t).with_columns(pl.col("joint").cast(int) % 500), str.encode),
     ],
-    ids=["no weld rows", "a title and a footer", "a code page", "a wall for each joint"],
+    ids=[
+        "no weld rows",
+        "a title and footer",
+        "a code page",
+        "a wall for each joint",
+        "renumbered",
+    ],
 )
 def test_ordinary_forms_are_read_in_pieces(line, tmp_path, monkeypatch, change, encode):
     assert compared(line, tmp_path, monkeypatch, change, encode=encode)
@@ -158,4 +165,42 @@ BEYOND_A_PIECE = {
 
 @pytest.mark.parametrize("change", BEYOND_A_PIECE.values(), ids=BEYOND_A_PIECE)
 def test_what_no_piece_can_tell_is_read_whole(line, tmp_path, monkeypatch, change):
+    assert not compared(line, tmp_path, monkeypatch, change)
+
+
+def test_a_wall_that_only_an_early_row_hands_on_is_not_lost(line, tmp_path, monkeypatch):
+    def change(tally):
+        rows = tally.filter(TYPE != "Girth Weld").drop("joint")
+        rows = rows.with_columns(pl.when(NUMBER != 1700).then(9.5).alias("wall [mm]"))
+        return with_rows(rows, (0.01, "Wall thickness change", {"wall [mm]": 9.5}))
+
+    assert not compared(line, tmp_path, monkeypatch, change, pipeline={"wall_thickness": "16 mm"})
+
+
+DEPTH = pl.col("depth [%]")
+DENT = {"length [mm]": 100, "width [mm]": 100, "clock": "6:00"}
+SETTLED_BY_ALL_ROWS = {
+    "whether small dents are fractions": lambda t: with_rows(
+        t,
+        *(
+            (share, "Dent", DENT | {"dent depth [%]": depth})
+            for share, depth in ((0.02, 1.5), (0.05, 1.1), (0.95, 0.2))
+        ),
+    ),
+    "whether a second depth is derived": lambda t: t.with_columns(
+        pl.when(DEPTH.is_not_null().cum_sum() == DEPTH.count() - 50)
+        .then(85)
+        .otherwise(DEPTH + (pl.len() * 0.6 < NUMBER))
+        .alias("Depth B [%]")
+    ),
+    "whether a 1 is a priority or a repair": lambda t: t.with_columns(
+        repaired=pl.when(NUMBER == 30).then(2).when(NUMBER % 100 == 31).then(1)
+    ),
+}
+
+
+@pytest.mark.parametrize("change", SETTLED_BY_ALL_ROWS.values(), ids=SETTLED_BY_ALL_ROWS)
+def test_pieces_that_would_settle_a_question_differently_are_read_whole(
+    line, tmp_path, monkeypatch, change
+):
     assert not compared(line, tmp_path, monkeypatch, change)

@@ -2,6 +2,7 @@
 
 import io
 
+import numpy as np
 import openpyxl
 import polars as pl
 import pytest
@@ -71,6 +72,29 @@ def test_the_estimates_are_those_of_the_whole_line_within_their_noise(whole, cut
     assert apart.mean() < 0.05
     ours, theirs = (e.summary["analyses"]["growth"]["backtest"]["all"] for e in (cut, whole))
     assert ours["pitcast"] == pytest.approx(theirs["pitcast"], rel=0.02, abs=0.3)
+
+
+def test_fast_growth_in_one_part_of_a_stretch_is_not_averaged_away():
+    rng, at = np.random.default_rng(0), np.arange(6000)
+    is_hot = (at >= 1800) & (at < 2700)
+    first_pct, clock = rng.uniform(14, 45, len(at)), rng.integers(1, 13, len(at))
+    pct_per_year = np.where(is_hot, rng.gamma(6, 0.3, len(at)), rng.gamma(1, 0.1, len(at)))
+    welds = [[at_m, *WELDS[0][1:]] for at_m in np.cumsum(rng.uniform(10, 13, 640))]
+
+    def run(years):
+        read_pct = (first_pct + pct_per_year * years + rng.normal(0, 6, len(at))).clip(5, 95)
+        rows = zip(1 + at * 1.2, read_pct.round(), clock, strict=True)
+        return [*welds, *(defect(at_m, pct, clock=f"{hour}:00") for at_m, pct, hour in rows)]
+
+    manifest = inspected({"2018-01-01": run(0), "2024-01-01": run(6)})
+    whole, cut = (
+        in_stretches(size, manifest).tables["features"].sort("distance_m").filter(is_hot)
+        for size in (10_000, 3000)
+    )
+    ours, theirs = (each["growth_mm_per_year"].mean() for each in (cut, whole))
+    assert ours == pytest.approx(theirs, rel=0.1)
+    planned = (100 * cut["growth_planning_mm_per_year"] / cut["wall_mm"]).mean()
+    assert planned > pct_per_year[is_hot].mean()
 
 
 def test_the_shard_size_still_changes_nothing(line, cut):

@@ -58,9 +58,14 @@ def shell(tmp_path):
 def test_the_readmes_demo(shell, tmp_path):
     """`make test` is what runs this, and it has done the installing."""
     scripts = [code for language, code in blocks("README.md") if language == "sh"]
-    assert scripts == ["make demo\nmake test\n", "pitcast serve\n"]
+    assert scripts[:2] == ["make demo\nmake test\n", "pitcast serve\n"]
     assert "Inspect again" in shell(f"make demo BIN='{BIN}' --old-file=.venv/installed")
     assert (tmp_path / "results" / "report.html").is_file()
+
+
+def test_the_readmes_batch_is_posted_and_polled(shell, service):
+    [script] = [code for _, code in blocks("README.md") if "curl" in code]
+    assert shell(script.replace("http://127.0.0.1:8000", service.url)).startswith("dig,start_m,")
 
 
 def test_the_tutorial(shell, tmp_path):

@@ -34,7 +34,7 @@ DAMAGE_TYPES = Table(
         c.text("damage_type", "A [type](methods/state-graph.md), or a tail outside the types"),
         c.number("residual_from", "The thin end of the interval"),
         c.number("residual_to", "Its thick end"),
-        c.text("unit", "Of both: `mm` on one nominal wall, else `%`"),
+        c.text("unit", "The unit of both ends: `mm` if the line has one nominal wall, else `%`"),
         c.whole("count", "The corrosion defects in it"),
         c.number("share", "Their share of all"),
     ),

@@ -59,7 +59,11 @@ DEGRADED = Table(
     "the decisions",
     (
         c.SOURCE_ROW,
-        c.text("entropy_status", ", ".join(f"`{status}`" for status in _STATUSES)),
+        c.text(
+            "entropy_status",
+            "`peak_first` if its entropy peaks before any limit, else `limit_first`; or `failed` "
+            "(it does not hold the MAOP), `not_growing` or `repaired`",
+        ),
         c.number("entropy_growth_mm_per_year", "The planning rate, as if it were not repaired"),
         *(c.number(f"entropy_{name}", f"Time to {limit}") for name, limit in _TIMES.items()),
         c.flag("entropy_limit_first", "A limit comes before the peak, so the peak is no warning"),
@@ -70,8 +74,13 @@ ENTROPY_LINE = Table(
     "The line's entropy in each year",
     (
         YEARS,
-        c.number("entropy", "The sum over the growing defects, in nats"),
-        c.number("rupture_probability", "Of at least one rupture, in the entropy model"),
+        c.number(
+            "entropy",
+            "How uncertain the growing defects' strengths are: their summed entropy, in nats",
+        ),
+        c.number(
+            "rupture_probability", "That at least one defect has ruptured, in the entropy model"
+        ),
     ),
 )
 ENTROPY_KM = Table("entropy_km", "The same for each kilometre", (KM, *ENTROPY_LINE.columns))

@@ -52,7 +52,7 @@ VERIFICATION = Table(
     (
         *FIELD_PAIRS.pick("inspection", "source_row", "reported_depth_pct", "field_depth_pct"),
         c.flag("within_tolerance", "Whether they agree within the two tolerances"),
-        c.number("tolerance_pct", "Those two together"),
+        c.number("tolerance_pct", "The tool's and the field's tolerances, combined"),
         *FIELD_PAIRS.pick("date", "action", "field_row"),
     ),
 )
@@ -61,16 +61,19 @@ TOOLS = Table(
     "One row for each inspection with such depths",
     (
         INSPECTION,
-        c.count("pairs", "How many it has"),
+        c.count("pairs", "How many there are"),
         c.count("within", "How many are within tolerance"),
-        c.number("within_lower", "The lower bound on the share that is"),
-        c.number("within_upper", "The upper bound"),
-        c.text("outcome", "`rejected`, `not_rejected` or `exceeded`, of the stated certainty"),
+        c.number("within_lower", "The lower confidence bound on the share within tolerance"),
+        c.number("within_upper", "The upper confidence bound on that share"),
+        c.text(
+            "outcome",
+            "Whether the stated certainty is `rejected`, `not_rejected` or `exceeded`",
+        ),
         c.number("bias_pct", "Reported less true depth, at `at_depth_pct`"),
         c.number("bias_sd_pct", "The standard error of that"),
         c.number("at_depth_pct", "The mean of the measured depths"),
         c.number("scale", "The slope of reported against true depth; from ten pairs up"),
-        c.number("scatter_pct", "The tool's standard error at that depth; likewise"),
+        c.number("scatter_pct", "The tool's standard error at that depth; from ten pairs up"),
         c.count("pairs_needed", "How many more would give the bias within 2.5% of the wall"),
     ),
 )
@@ -80,9 +83,9 @@ SUGGESTED = Table(
     (
         *RUNS.pick("joint"),
         c.number("start_m", "Its first defect that is worth measuring"),
-        c.number("end_m", "Its last"),
+        c.number("end_m", "Its last such defect"),
         c.count("defects", "How many of them it has"),
-        c.number("deepest_pct", "The deepest"),
+        c.number("deepest_pct", "The depth of the deepest of them"),
     ),
 )
 

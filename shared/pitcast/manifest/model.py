@@ -245,7 +245,7 @@ class Section(Source):
     start_m: float | None = key(
         k.length_m(-1e7, 1e7, "1.2 km"), "On the latest inspection's odometer", name="start"
     )
-    end_m: float | None = key(k.length_m(-1e7, 1e7, "3.4 km"), "Likewise", name="end")
+    end_m: float | None = key(k.length_m(-1e7, 1e7, "3.4 km"), "On the same odometer", name="end")
     maop_mpa: float | None = key(k.pressure_mpa(0.01, 100, "6 MPa"), "Its MAOP", name="maop")
     design_factor: float | None = key(k.number(0.1, 1), "Its design factor")
     location_class: int | None = key(k.whole(1, 4), "Its gas location class")
@@ -257,7 +257,9 @@ class Section(Source):
     smys_mpa: float | None = key(
         k.pressure_mpa(100, 1200, "52 ksi"), "Wins over its grade's", name="smys"
     )
-    smts_mpa: float | None = key(k.pressure_mpa(200, 1500, "66 ksi"), "Likewise", name="smts")
+    smts_mpa: float | None = key(
+        k.pressure_mpa(200, 1500, "66 ksi"), "Wins over its grade's", name="smts"
+    )
     seam: str | None = key(k.choice(SEAMS), "Its long seam")
     elevation_m: float | None = key(
         k.length_m(-12000, 9000, "85 m"),

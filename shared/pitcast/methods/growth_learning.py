@@ -18,7 +18,8 @@ from pitcast.methods.arrays import Bools, Floats, Ints
 from pitcast.methods.growth_model import TILTS, Evidence, Model, Zoning, measured_cells
 
 WINDOWS = (4, 16, 64, 256)
-_MOST_PATTERNS = 1200
+_MOST_PATTERNS, _MOST_PATTERNS_PER_ZONE = 4000, 600
+_MOST_NEIGHBOURS = 250_000
 _MOST_ZONES = 5
 _LEAST_PER_ZONE = 120
 _TILT_SD = 0.5
@@ -37,15 +38,17 @@ class LineSample:
     dug: Evidence
 
     @classmethod
-    def of(cls, seen: Evidence, share: float = 1.0) -> "LineSample":
-        """Of defects in order along the line, and of a part of it if `share` is below 1."""
+    def of(cls, seen: Evidence, line_defects: int = 0) -> "LineSample":
+        """Of defects in order along the line, or along a part of one that has so many."""
         kinds, kind_of = _undug(seen.readings).distinct()
-        most = 2 * _MOST_PATTERNS if share < 1 else len(kind_of)
+        most = _MOST_PATTERNS if line_defects else len(kind_of)
         at, counts = _sampled(kinds.readings, np.bincount(kind_of).astype(np.float64), most)
+        # Runs of them all along, since fast growth may keep to a small part.
+        every = max(-(-line_defects // _MOST_NEIGHBOURS), 1)
         return cls(
             kinds.readings[at],
             counts,
-            seen.readings[: max(round(share * len(kind_of)), 4 * WINDOWS[-1])],
+            seen.readings[np.arange(len(kind_of)) // (4 * WINDOWS[-1]) % every == 0],
             seen.readings.min(axis=0, initial=NOT_REPORTED, keepdims=True),
             seen[np.flatnonzero(~np.isnan(seen.measured[:, 0]))],
         )
@@ -86,7 +89,7 @@ def learnt(
         for run in range(len(years))
     ]
     prior = Prior(float(years[-1] - commissioned_year), float(threshold[-1]))
-    (at, weights), dug = _sampled(patterns, counts), sample.dug
+    (at, weights), dug = _sampled(patterns, counts, _MOST_PATTERNS), sample.dug
     fit = fitted(
         prior,
         tools,
@@ -146,13 +149,15 @@ def _with_zones(model: Model, neighbours: Ints) -> Model:
     tilts = []
     for number in range(len(used)):
         own, counts = np.unique(kind_of[zone == number], return_counts=True)
-        at, weights = _sampled(kinds.readings[own], counts.astype(np.float64), _MOST_PATTERNS // 3)
+        at, weights = _sampled(
+            kinds.readings[own], counts.astype(np.float64), _MOST_PATTERNS_PER_ZONE
+        )
         tilts.append(_tilt(model, kinds[own[at]], weights).tolist())
     zoning = Zoning(window, float(activity.mean()), edges[used[:-1]].tolist())
     return replace(model, tilts=tilts, zoning=zoning)
 
 
-def _sampled(patterns: Ints, counts: Floats, most: int = _MOST_PATTERNS) -> tuple[Ints, Floats]:
+def _sampled(patterns: Ints, counts: Floats, most: int) -> tuple[Ints, Floats]:
     """Some patterns, with weights by which they stand for all. Deep ones are rare and matter most,
     so they are favoured."""
     if len(counts) <= most:

@@ -42,6 +42,8 @@ def repair_columns(sheet: Sheet) -> list[RepairColumn]:
         cells = sheet.text_of(column.key)
         # Beside a 2 or a 3, a 1 is a priority and no yes.
         ranks = cells.str.contains(_PRIORITY).any()
+        if ranks or yes.any() or no.any():
+            sheet.decided(f"{column.key} has priorities", ranks)
         done = column.rank == CHOSEN or (column.rank == BEST and not asks and not ranks)
         advice = not done and bool(compiled("notes.planned", whole_words=True).search(header))
         if ranks:

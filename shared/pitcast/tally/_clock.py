@@ -68,7 +68,8 @@ def _midway(start_deg: _Angles, end_deg: _Angles) -> _Angles:
 
 def _degrees(sheet: Sheet, column: Column, matter: pl.Series) -> pl.Series:
     text = sheet.text_of(column.key)
-    if sheet.options.clock in (None, "hh:mm") and _is_hhmm(text.drop_nulls(), column):
+    is_hhmm = sheet.options.clock in (None, "hh:mm") and _is_hhmm(text.drop_nulls(), column)
+    if text.count() and sheet.decided(f"{column.key} has times without a colon", is_hhmm):
         text = text.str.replace(r"(\d\d)$", ":$1")
     degrees = times_deg(text)
     if degrees.count() == text.count():

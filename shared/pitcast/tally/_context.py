@@ -106,6 +106,7 @@ def without_listed_clusters(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     clusters, members = corrosion.filter("is_cluster"), corrosion.filter(~pl.col("is_cluster"))
     if clusters.is_empty() or members.is_empty():
         return rows.drop("at")
+    sheet.needs_whole(True)
     cluster, member = _members(clusters, members)
     inside = members[member].with_columns(
         at=clusters["at"].gather(cluster), owner=clusters["cluster"].gather(cluster)
@@ -131,7 +132,6 @@ def without_listed_clusters(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
         found["source_row"],
     )
     if covered.any():
-        sheet.needs_whole(True)
         sheet.notes.append(
             "Clusters listed with their members are assessed through the members: "
             f"{covered.sum():,}."

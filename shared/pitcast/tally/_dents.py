@@ -135,6 +135,8 @@ def _of_diameter(
     if column.unit == "%" and column.meaning not in sheet.options.units:
         of_dents, of_loss = (share.filter(bare & each & (share > 0)) for each in (dents, ~dents))
         unit = _share_unit(of_dents, of_loss if column.meaning == "depth" else of_loss.clear())
+        if len(of_dents):
+            sheet.decided(f"unit of the dents in {column.key}", unit)
     if unit == "fraction":
         sheet.warnings.append(
             f"Dents in {column.header!r} are fractions, so 0.02 is read as 2%. If it means "

@@ -119,9 +119,12 @@ def _one(
         plain = loss & bare & parsed["sign"].is_null()
         if _are_fractions(sheet, column, value.filter(plain)):
             value = (value * 100).zip_with(bare & (value <= 2).fill_null(True), value)
-        elif not (loss & value.is_between(1, _LEAST_REPORTED_PCT, "left")).any():
+        elif (loss & value.is_between(1, _LEAST_REPORTED_PCT, "left")).any():
+            sheet.decided(f"{column.key} goes down to 1%", True)
+        elif (unclear := (plain & value.is_between(0, 1, "none")).fill_null(False)).any():
+            sheet.decided(f"{column.key} goes down to 1%", False)
             sheet.problem(
-                (plain & value.is_between(0, 1, "none")).fill_null(False),
+                unclear,
                 column,
                 "has a depth under 1% among far deeper ones, as if 85% had become 0.85. Correct "
                 f'it, or confirm it with units = {{ {column.meaning} = "%" }}',

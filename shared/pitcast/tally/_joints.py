@@ -1,5 +1,7 @@
 """Where joints start, and what each row inherits from its joint. Rows are in order of distance."""
 
+import sys
+
 import polars as pl
 
 from pitcast.errors import InputError
@@ -113,9 +115,10 @@ def with_joints(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Data
     numbered = rows["joint"].drop_nulls()
     # Where a number or a length stands once for each joint, it marks the joint's first row.
     marks = pl.col("may_start_joint")
-    if numbered.n_unique() > 0.9 * len(numbered):
+    if sheet.decided("joints are numbered once", numbered.n_unique() > 0.9 * len(numbered)):
         marks |= joint.is_not_null()
-    if rows["joint_length_m"].count() <= 1.1 * numbered.n_unique():
+    lengths = rows["joint_length_m"].count()
+    if lengths and sheet.decided("joints have one length", lengths <= 1.1 * numbered.n_unique()):
         marks |= pl.col("joint_length_m").is_not_null()
     is_weld = pl.col("kind") == "weld"
     new_number = joint.is_not_null() & joint.ne_missing(joint.forward_fill().shift(1))
@@ -128,7 +131,11 @@ def with_joints(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Data
             joint.is_not_null(),
             ~joint.is_in(stated["joint"].drop_nulls().implode()),
         )
-        .group_by("joint", maintain_order=True)
+        # A number that comes again further on is another joint's.
+        .with_columns(
+            again=(distance.diff() > 2 * _USUAL_JOINT_M[1]).cum_sum().fill_null(0).over("joint")
+        )
+        .group_by("joint", "again", maintain_order=True)
         .agg(
             pl.col("source_row").first(),
             (distance - pl.col("offset_m").abs()).median(),
@@ -156,6 +163,27 @@ def with_joints(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Data
         offset_m=pl.col("offset_m").abs().fill_null((distance - upstream["weld_m"]).round(6)),
     )
     return rows, welds.select("source_row", distance.round(6), "joint")
+
+
+def note_inheritance(sheet: Sheet, rows: pl.DataFrame, properties: pl.DataFrame) -> None:
+    """In a piece of a file, a row may lack what an earlier piece would hand on to it. `rows` have
+    their joints, and `properties` are beside them."""
+    window = sheet.window
+    assert window is not None
+    is_own, is_later = window.owns(rows["source_row"]), window.own.start > 0
+    weld_m, may_give = rows["weld_m"], rows["kind"].is_in(["weld", "other", "repair"])
+    gives = may_give & (rows["kind"] != "repair") & ~rows["is_fitting"]
+    # The rest of the last joint may lie beyond the margin.
+    is_last = rows.select(pl.col("weld_m") == pl.col("weld_m").max()).to_series().fill_null(False)
+    is_open = is_last & (window.own.stop < sys.maxsize)
+    for stated in (weld_m, *properties):
+        has = stated.is_not_null()
+        if (has & (may_give | (stated is weld_m))).any():
+            sheet.decided(f"{stated.name} is handed on", True)
+        lacks = is_own & ~has
+        sheet.needs_whole((lacks & is_open).any() and has.any())
+        if is_later and (lacks & ((has & gives).cum_sum() == 0)).any():
+            sheet.decided(f"{stated.name} is handed on", False)
 
 
 def inherited(name: str) -> pl.Expr:

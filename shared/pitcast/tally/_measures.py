@@ -38,7 +38,8 @@ def with_diameter(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     stated = pl.when(stated.is_between(least, most) & ~pl.col("is_fitting")).then(stated)
     if sheet.options.diameter_mm or "diameter" not in sheet.used:
         return rows.with_columns(pipe_mm=pl.lit(sheet.options.diameter_mm, pl.Float64))
-    return rows.with_columns(pipe_mm=stated.fill_null(stated.median()))
+    usual_mm = sheet.decided("usual diameter", rows.select(stated.median()).item())
+    return rows.with_columns(pipe_mm=stated.fill_null(pl.lit(usual_mm, pl.Float64)))
 
 
 def measured(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:

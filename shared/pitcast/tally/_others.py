@@ -67,7 +67,10 @@ def with_mentions(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     found = [
         mentions
         for header, cells in columns
-        for mentions in (_in_words(header, cells, rows), _by_header(header, cells, rows))
+        for mentions in (
+            _in_words(sheet, header, cells, rows),
+            _by_header(sheet, header, cells, rows),
+        )
         if len(mentions.at)
     ]
     if found:
@@ -83,7 +86,7 @@ def with_mentions(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     return rows
 
 
-def _in_words(header: str, cells: pl.Series, rows: pl.DataFrame) -> _Mentions:
+def _in_words(sheet: Sheet, header: str, cells: pl.Series, rows: pl.DataFrame) -> _Mentions:
     at = (cells.str.contains(_WORD) & ~rows["is_text"]).arg_true()
     text = cells.gather(at)
     if len(at):
@@ -97,11 +100,13 @@ def _in_words(header: str, cells: pl.Series, rows: pl.DataFrame) -> _Mentions:
             pl.col("count") > max(1, rows["kind"].eq_missing("weld").sum() / 2)
         )
         keep = text.is_in(hinted.join(common, on="text", how="anti")["text"].implode())
+        for each in hinted["text"] if sheet.window else ():
+            sheet.decided(f"{header} has {each} beside most welds", each in common["text"])
         at = at.filter(keep)
     return _Mentions(header, at, cells.gather(at), says(header, "others.place"))
 
 
-def _by_header(header: str, cells: pl.Series, rows: pl.DataFrame) -> _Mentions:
+def _by_header(sheet: Sheet, header: str, cells: pl.Series, rows: pl.DataFrame) -> _Mentions:
     """A yes under a header such as "In dent", or a size under one such as "Crack length"."""
     at = pl.Series(dtype=pl.UInt32)
     if says(header, *_HINTS):
@@ -109,7 +114,9 @@ def _by_header(header: str, cells: pl.Series, rows: pl.DataFrame) -> _Mentions:
         said = cells.str.contains(rf"(?i)^\s*{affirms}(?:\s*$|\s*[-,;(]\s*\pL)")
         if says(header, "others.size") and not says(header, "events.corrosion"):
             said |= cells.str.contains(_POSITIVE) & says(header, *FLAWS)
-        elif parse_header(header).unit or cells.str.contains(r"^\s*(?:[2-9]|[0-9][.,0-9])").any():
+        elif parse_header(header).unit or sheet.decided(
+            f"{header} has other numbers", cells.str.contains(r"^\s*(?:[2-9]|[0-9][.,0-9])").any()
+        ):
             # Among other numbers, a 1 is no yes.
             said &= cells.str.strip_chars() != "1"
         at = (said & ~rows["is_text"]).arg_true()

@@ -76,6 +76,7 @@ def doubt_deeper(sheet: Sheet, rows: pl.DataFrame) -> None:
         deeper = (excess > _DEEPER_PCT).fill_null(False)
         losses = int(rows["loss"].sum())
         is_derived = losses >= _ENOUGH_ROWS and (excess > 0).sum() >= _NEARLY_ALL * losses
+        sheet.decided(f"{header} is derived", is_derived)
         if not deeper.any() or _is_of_cluster(header, "depth"):
             continue
         if is_derived and not says(header, "tally.depth.revised"):

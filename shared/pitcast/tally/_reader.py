@@ -193,6 +193,8 @@ def _along_line(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Data
         .sort("distance_m", pl.col("kind") != "weld", nulls_last=True, maintain_order=True)
     )
     placed, welds = _joints.with_joints(sheet, narrow.head(narrow["distance_m"].count()))
+    if sheet.window:
+        _joints.note_inheritance(sheet, placed, rows.select("wall_mm", *_PIPE)[placed["at"]])
     inherited = {name: _joints.inherited(name) for name in sparse}
     if "wall_mm" in sparse:
         inherited["wall_mm"] = _joints.thinned(placed, inherited["wall_mm"], sheet.options.wall_mm)

@@ -125,6 +125,7 @@ def _keep(sheet: Sheet, column: Column, wanted: str) -> None:
         )
     sheet.used.setdefault("inspection", []).append(column)
     if others := int((~fits).sum()):
+        sheet.needs_whole(True)
         sheet.notes.append(
             f"Only the rows with {wanted!r} in {column.header!r} are read, and {others:,} are not."
         )

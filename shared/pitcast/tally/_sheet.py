@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 
@@ -18,6 +18,7 @@ from pitcast.tally._text import folded
 from pitcast.tally._vocabulary import compiled, pattern, words
 from pitcast.text import listed, rows_named
 
+_T = TypeVar("_T")
 _BLANKS = " \t\n\r\u00a0\u202f\u200b\ufeff"
 
 
@@ -52,6 +53,7 @@ class Sheet:
         spare = {len(located.headers)} if located.grid.is_text else set()
         known = (column.index for column in (*located.columns, *located.lesser))
         wanted = sorted({0, *also, *spare, *known})
+        self.decided("columns to load", (wanted, others))
         try:
             cells = located.grid.load(sorted({*wanted, *others}))
         except pl.exceptions.PolarsError as error:
@@ -120,6 +122,12 @@ class Sheet:
         """If it holds, a piece of the file is too little to go by."""
         if self.window:
             self.window.needs_whole |= holds
+
+    def decided(self, question: str, answer: _T) -> _T:
+        """For what a rule takes from all the rows. No piece of the file may answer otherwise."""
+        if self.window:
+            self.window.decisions.add((question, str(answer)))
+        return answer
 
     def doubt(self, cause: str, remedy: str) -> None:
         """A warning that also keeps the line from being called fit."""
@@ -203,6 +211,8 @@ class Sheet:
         decimal = self.options.decimal
         if decimal is None and (plain is None or not (stored or shows_decimal_point(text))):
             decimal = self._decimal_mark(column, text)
+        elif decimal is None:
+            self.decided(f"decimal mark of {column.key}", ".")
         if plain is not None and (stored or decimal != ","):
             nothing = self.nothing(pl.String())
             parsed = pl.DataFrame({"value": plain, "sign": nothing, "unit": nothing})
@@ -220,6 +230,8 @@ class Sheet:
         own = decimal_marks([text])
         marks = own or self._file_marks
         decimal = next(iter(marks)) if len(marks) == 1 else None
+        if decimal:
+            self.decided(f"decimal mark of {column.key}", decimal)
         if decimal and not own and text.str.contains(r"\d,\d{3}\b").any():
             note = (
                 f"{column.header!r} is read with {decimal!r} as the decimal mark, like the other "

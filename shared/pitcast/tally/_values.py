@@ -83,7 +83,8 @@ def numbers_in(sheet: Sheet, column: Column) -> pl.Series | None:
         values = sheet.numbers(column)["value"]
     except InputError:
         return None
-    return values if values.count() > _NEARLY_ALL * sheet.text_of(column.key).count() else None
+    are_numbers = values.count() > _NEARLY_ALL * sheet.text_of(column.key).count()
+    return values if sheet.decided(f"{column.key} holds numbers", are_numbers) else None
 
 
 def adopt(sheet: Sheet, column: Column, evidence: str) -> None:

@@ -47,7 +47,9 @@ def name_other_walls(sheet: Sheet, rows: pl.DataFrame) -> None:
             used or not column.unit or wall_mm is None or not _is_steady(wall_mm, rows["joint"])
         ):
             continue
-        share = sheet.nothing(pl.Float64()) if wall_mm is None else _share(wall_mm, rows)
+        share = (
+            sheet.nothing(pl.Float64()) if wall_mm is None else _share(sheet, column, wall_mm, rows)
+        )
         thinner = (share < _THINNER).fill_null(False)
         # What is left under a defect is no wall of the pipe's.
         is_left = ((100 * (1 - share) - rows["depth_pct"]).abs() < _ROUNDING_PCT).fill_null(False)
@@ -64,10 +66,12 @@ def name_other_walls(sheet: Sheet, rows: pl.DataFrame) -> None:
             sheet.doubt(f"the unused column {column.header!r} may give a thinner wall", ignore)
 
 
-def _share(wall_mm: pl.Series, rows: pl.DataFrame) -> pl.Series:
+def _share(sheet: Sheet, column: Column, wall_mm: pl.Series, rows: pl.DataFrame) -> pl.Series:
     """Of the wall that each defect is assessed in. A wall may stand on its joint's weld alone."""
-    if not wall_mm.filter(rows["loss"]).count():
+    if sheet.decided(f"{column.key} is carried on", not wall_mm.filter(rows["loss"]).count()):
         wall_mm = wall_mm.forward_fill()
+        if sheet.window and sheet.window.own.start:
+            sheet.needs_whole(wall_mm.filter(sheet.window.owns(rows["source_row"])).has_nulls())
     return (wall_mm / rows["wall_mm"]).set(~rows["loss"], None)
 
 
@@ -119,7 +123,8 @@ def _sizes_mm(sheet: Sheet, column: Column) -> pl.Series | None:
         return None
     for unit in (column.unit,) if column.unit else ("mm", "in"):
         sizes_mm = values.set(values.eq_missing(0), None) * SIZE_MM[unit]
-        if sizes_mm.is_between(*_USUAL_MM).sum() > _MOSTLY * sizes_mm.count():
+        are_walls = sizes_mm.is_between(*_USUAL_MM).sum() > _MOSTLY * sizes_mm.count()
+        if sheet.decided(f"{column.key} holds walls in {unit}", are_walls):
             return sizes_mm
     return None
 

@@ -14,11 +14,13 @@ _TOKEN = re.compile(r"\{rows (\d+)\}")
 @dataclass
 class Window:
     """`left_out` rows stand between the headers and the piece. Rows outside `own` are its margins.
-    `needs_whole` is set by a rule that would have to see beyond them."""
+    `needs_whole` is set by a rule that would have to see beyond them. `decisions` are the questions
+    that rules settled from all the rows, with their answers."""
 
     left_out: int
     own: range
     needs_whole: bool = False
+    decisions: set[tuple[str, str]] = field(default_factory=set)
     _named: list[pl.Series] = field(default_factory=list)
 
     def owns(self, rows: pl.Series) -> pl.Series:

@@ -50,6 +50,7 @@ class Understood:
 
     label: str
     alike: dict[str, Any]
+    decisions: list[tuple[str, str]]
     said: dict[str, list[Remark]]
     seams: list[str | None]
     extent_m: list[float]
@@ -95,6 +96,7 @@ def trimmed(tally: Tally, window: Window, piece: Piece) -> tuple[Tally, Understo
     understood = Understood(
         label=tally.label,
         alike={name: tally.reading[name] for name in _ALIKE},
+        decisions=sorted(window.decisions),
         said=said,
         seams=[
             _digest(tally, seam, at_m) if seam else None
@@ -124,7 +126,8 @@ def joined(pieces: Sequence[Understood], **tables: pl.DataFrame) -> Tally | None
         if one.alike != other.alike or one.seams[1] != other.seams[0] or not in_order:
             return None
     said = {name: agreed([piece.said[name] for piece in pieces]) for name in _SAID}
-    if None in said.values():
+    decisions = {each for piece in pieces for each in piece.decisions}
+    if None in said.values() or len(dict(decisions)) < len(decisions):
         return None
     counts = sum((Counter(piece.counts) for piece in pieces), Counter[str]())
     events = sum((Counter(piece.unrecognised) for piece in pieces), Counter[str]())

@@ -17,7 +17,7 @@ from pitcast.analyses.line import commissioned_year, inspection_years, usual_sig
 from pitcast.engine.stage import Scope
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import Inspection, Pipeline
-from pitcast.methods.arrays import Floats, Ints
+from pitcast.methods.arrays import Floats, Ints, spaced_sample
 from pitcast.methods.growth_estimate import calibrations_of
 from pitcast.methods.growth_learning import LineSample, learnt
 from pitcast.methods.growth_model import Evidence, Model
@@ -43,7 +43,7 @@ def samples(
         rows.with_columns(run=run, is_past=is_past)
         for is_past, found in ((False, now), (True, past[:-1]))
         for run, each in islice(enumerate(found), 0 if has_field else max(len(found) - 1, 0), None)
-        for rows in _parts(each.own(), runs[: run + 1], 1 / scope.stretches)
+        for rows in _parts(each.own(), runs[: run + 1], scope.defects * (scope.stretches > 1))
     ]
     return pl.concat([SAMPLES.empty(), *parts], how="diagonal_relaxed"), now[-1]
 
@@ -70,17 +70,17 @@ def learn_earlier(
     return Earlier(_learnt(rows.filter("is_past"), inspections[:-1], steps, stretches, pipeline))
 
 
-def _parts(found: History, runs: Sequence[Inspection], share: float) -> Iterator[Frame]:
-    sample = LineSample.of(history.evidence_of(found, runs), share)
+def _parts(found: History, runs: Sequence[Inspection], line_defects: int) -> Iterator[Frame]:
+    sample = LineSample.of(history.evidence_of(found, runs), line_defects)
 
-    def part(name: str, readings: Ints, **more: Floats | pl.Series) -> Frame:
+    def part(name: str, readings: Ints, **more: Floats) -> Frame:
         seen = {f"seen_{run}": column.astype(np.uint8) for run, column in enumerate(readings.T)}
         return pl.DataFrame(seen | more).with_columns(part=pl.lit(name))
 
     yield part("patterns", sample.patterns, count=sample.counts)
-    yield part(
-        "neighbours", sample.neighbours, wall_mm=found.rows["wall_mm"][: len(sample.neighbours)]
-    )
+    yield part("neighbours", sample.neighbours)
+    spread = spaced_sample(found.rows.height, max(len(sample.neighbours), 1))
+    yield found.rows[spread].select("wall_mm", part=pl.lit("walls"))
     yield part("least", sample.least)
     yield part(
         "dug", sample.dug.readings, **dict(zip(_MEASURED, sample.dug.measured.T, strict=True))

@@ -75,20 +75,24 @@ BACKTEST = Table(
         c.number("markov_pct", "The mean of the Markov chain from its own state"),
     ),
 )
-BOUND = c.number("growth_bound_mm_per_year", "Galakhar's bound V_d on the rate")
+BOUND = c.number(
+    "growth_bound_mm_per_year", "Galakhar's upper bound V_d on its mean rate since it began"
+)
 BOUND_DATES = (
-    c.number("initiation_year", "The start T_0 of corrosion"),
-    c.text("initiation_rule", "How that start was found"),
+    c.number("initiation_year", "The year T_0 in which the corrosion is taken to have begun"),
+    c.text("initiation_rule", "The [rule](methods/growth-bound.md#method) that gave that year"),
     c.number(
         "through_hole_year", "When it is through the wall at V_d; never before a run found wall"
     ),
-    c.number("through_hole_earliest_year", "The early bound of that date"),
-    c.number("through_hole_latest_year", "Its late bound"),
+    c.number(
+        "through_hole_earliest_year", "That date, with the errors of wall and rate against it"
+    ),
+    c.number("through_hole_latest_year", "That date, with those errors in its favour"),
 )
 TRUE_DEPTH = (
-    c.number("depth_estimate_pct", "The median of its true depth at the inspection"),
-    c.number("depth_p10_pct", "The 10th percentile of that"),
-    c.number("depth_p90_pct", "The 90th percentile of that"),
+    c.number("depth_estimate_pct", "Its true depth at the inspection, as the median of the model"),
+    c.number("depth_p10_pct", "The true depth is less than this with a probability of 10%"),
+    c.number("depth_p90_pct", "The true depth is less than this with a probability of 90%"),
 )
 EVIDENCE = (
     c.whole("seen_zone", "Its zone in the model; empty if the model does not hold for it"),
@@ -107,13 +111,17 @@ GROWN = Table(
         c.SOURCE_ROW,
         *TRUE_DEPTH,
         c.number("previous_depth_pct", "Its reading in the run before"),
-        c.number("match_confidence", "The probability of that match"),
+        c.number("match_confidence", "The probability that that reading is of the same defect"),
         c.number("growth_mm_per_year", "The best estimate of the rate"),
         c.number("growth_p10_mm_per_year", "The 10th percentile of the rate"),
         c.number("growth_p90_mm_per_year", "The 90th percentile of the rate"),
-        c.number("growth_planning_mm_per_year", "The rate behind due dates"),
-        c.number("depth_planning_pct", "The depth from which that rate starts"),
-        c.number("length_growth_mm_per_year", "The growth of its length behind them"),
+        c.number(
+            "growth_planning_mm_per_year", "The cautious rate from which due dates are counted"
+        ),
+        c.number(
+            "depth_planning_pct", "The depth from which they are counted, with its likely error"
+        ),
+        c.number("length_growth_mm_per_year", "How fast its length grows in that count"),
         BOUND,
         *BOUND_DATES,
     ),

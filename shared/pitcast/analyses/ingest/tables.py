@@ -5,7 +5,7 @@ from pitcast.engine.tables import Table
 
 INSPECTION = c.text("inspection", "The name of the inspection")
 _RULES_HERE = (
-    c.number("maop_mpa", "The MAOP at its place, with the head of a liquid"),
+    c.number("maop_mpa", "The MAOP at its place, plus the pressure of any liquid above it"),
     c.number("design_factor", "The design factor there"),
     c.whole("location_class", "The gas location class there"),
     c.flag("high_consequence", "Whether a high-consequence area is there; empty if not given"),
@@ -28,9 +28,9 @@ UNPUBLISHED = (
 VENDOR = (
     c.number("depth_tolerance_pct", "The vendor's tolerance on this depth"),
     c.number("vendor_burst_effective_area_mpa", "The vendor's failure pressure by effective area"),
-    c.number("vendor_burst_modified_b31g_mpa", "The same by modified B31G"),
-    c.number("vendor_burst_b31g_mpa", "The same by B31G"),
-    c.number("vendor_burst_mpa", "The same by a method that the tally does not name"),
+    c.number("vendor_burst_modified_b31g_mpa", "The vendor's failure pressure by modified B31G"),
+    c.number("vendor_burst_b31g_mpa", "The vendor's failure pressure by the original B31G"),
+    c.number("vendor_burst_mpa", "The vendor's failure pressure, if the tally names no method"),
     c.number("vendor_safe_pressure_mpa", "The vendor's safe pressure"),
     c.number("vendor_erf", "The vendor's ERF, at the vendor's pressure"),
 )
@@ -38,8 +38,8 @@ _ON_THE_GROUND = (
     c.number("elevation_m", "Its elevation, as the tally gives it"),
     c.number("latitude", "In degrees north, as the tally gives it or from `pipeline.crs`"),
     c.number("longitude", "In degrees east"),
-    c.number("easting", "In the tally's own system and unit"),
-    c.number("northing", "Likewise"),
+    c.number("easting", "Its easting, in the tally's own system and unit"),
+    c.number("northing", "Its northing, in the same system and unit"),
 )
 LOSS = Table(
     "~loss",
@@ -141,7 +141,7 @@ STRETCHES = Table(
     (
         c.text("section", "The sections that it lies in"),
         *_EXTENT,
-        c.number("maop_mpa", "Its MAOP, without the head of a liquid"),
+        c.number("maop_mpa", "Its MAOP, without the pressure of any liquid above it"),
         *_RULES_HERE[1:],
     ),
 )

@@ -15,8 +15,8 @@ WHEREABOUTS = (
             c.number(f"{side}_{kind}_m", "How far that is from its start, along the pipe"),
         )
     ),
-    c.number("latitude", "Of its start, between the surveyed points either side"),
-    c.number("longitude", "Likewise"),
+    c.number("latitude", "The latitude of its start, between the surveyed points either side"),
+    c.number("longitude", "The longitude of its start, found in the same way"),
     c.number("surveyed_point_m", "How far along the pipe the nearer of those points is"),
 )
 DIGS = Table(
@@ -59,7 +59,7 @@ DIG_DEFECTS = Table(
         *_PLACE,
         _KIND,
         *LOSS.pick("depth_pct", "length_mm", "width_mm", "repair"),
-        c.flag("calls", "Whether it has a date of its own"),
+        c.flag("calls", "Whether it calls for the dig, and is not merely exposed by it"),
         ANOMALIES["dent_depth_pct"],
     ),
 )
@@ -76,15 +76,19 @@ EXEMPT = Table(
         LOSS["depth_pct"],
         c.number("erf", "Its ERF, without any repair"),
         _EXEMPTION,
-        c.number("otherwise_years", "When it would be due"),
-        c.text("otherwise", "Why"),
+        c.number("otherwise_years", "When it would be due, were it not exempt"),
+        c.text("otherwise", "The criterion that would make it due"),
     ),
 )
 _STRESS = c.number("stress_ratio", "Hoop stress at the MAOP over SMYS, in its most stressed pipe")
 SECTIONS = Table(
     "sections",
     "The inspected line, with one row for each stretch that has values of its own",
-    (*STRETCHES.columns, _STRESS, c.number("safe_pressure_mpa", "Until its digs are done")),
+    (
+        *STRETCHES.columns,
+        _STRESS,
+        c.number("safe_pressure_mpa", "The pressure that is safe there until its digs are done"),
+    ),
 )
 CLUSTERS = Table(
     "clusters",
@@ -115,11 +119,12 @@ FAILURE_LINE = Table(
     "The line's [failure probabilities](risk.md) by each year",
     (
         YEARS,
-        c.number("burst_probability", "Of at least one burst"),
-        c.number("leak_probability", "Of at least one leak"),
-        c.number("failure_probability", "Of either"),
+        c.number("burst_probability", "That at least one defect has burst by then"),
+        c.number("leak_probability", "That at least one defect has leaked by then"),
+        c.number("failure_probability", "That at least one defect has burst or leaked by then"),
         c.number(
-            "new_failure_probability", "Of either, given that the line held at the inspection"
+            "new_failure_probability",
+            "That at least one does so after the inspection, given that the line held then",
         ),
         c.number("new_failure_probability_with_digs", "The same, if each dig is made when due"),
         c.number("expected_new_failures", "How many defects are expected to fail after it"),
@@ -147,7 +152,7 @@ JOINTS = Table(
         LOSS["joint"],
         c.number("start_m", "Its upstream weld, or else its first defect"),
         c.number("end_m", "Its downstream weld, or else its last defect"),
-        c.count("defects", "How many it has"),
+        c.count("defects", "How many there are"),
         c.count("rank", "Its place, the likeliest being 1"),
         c.number("dig_probability", "That it needs a dig within the time that the plan covers"),
         c.number("deepest_pct", "Its deepest unrepaired defect"),
@@ -176,7 +181,9 @@ RESPONDED = Table(
     (
         c.SOURCE_ROW,
         *_OF_CLUSTER,
-        c.number("assessed_depth_pct", "The depth behind its pressure in the decisions"),
+        c.number(
+            "assessed_depth_pct", "The depth from which the decisions take its failure pressure"
+        ),
         c.number(
             "governing_erf", "The ERF behind its response: its own at that depth, or its cluster's"
         ),
@@ -187,17 +194,19 @@ RESPONDED = Table(
         c.text("reason", "The criterion behind its response"),
         DIGS["clause"],
         _EXEMPTION,
-        c.number("burst_probability_now", "Of a burst at the MAOP, if the line has held less"),
+        c.number(
+            "burst_probability_now", "That it bursts today at the MAOP; 0 if the line has held that"
+        ),
         c.number("leak_probability_now", "0, since the line was tight at the inspection"),
         *(
             c.number(
-                f"{kind}_probability_in_{years}_years", f"Of a {kind} by then, if it is not dug"
+                f"{kind}_probability_in_{years}_years", f"That it {kind}s by then, if it is not dug"
             )
             for years in SHOWN_YEARS
             for kind in ("burst", "leak")
         ),
-        c.number("burst_probability_at_horizon", "Of a burst by the horizon, if it is not dug"),
-        c.number("leak_probability_at_horizon", "Of a leak by the horizon, if it is not dug"),
+        c.number("burst_probability_at_horizon", "That it bursts by the horizon, if it is not dug"),
+        c.number("leak_probability_at_horizon", "That it leaks by the horizon, if it is not dug"),
         c.number(
             "probability_length_mm",
             "The length in those probabilities. For a cluster's deepest member, that which makes "
@@ -205,7 +214,9 @@ RESPONDED = Table(
         ),
         c.number("depth_sd_mm", "The stated standard error of its depth"),
         c.number("growth_median_mm_per_year", "The median of its rate"),
-        c.number("growth_log_sd", "The logarithmic spread of that rate's upper half"),
+        c.number(
+            "growth_log_sd", "The standard deviation of the rate's logarithm, above its median"
+        ),
     ),
 )
 DUG = Table(
@@ -214,7 +225,7 @@ DUG = Table(
     (
         c.SOURCE_ROW,
         DIGS["dig"],
-        c.count("later_dig", "The same in the table `later_digs`"),
+        c.count("later_dig", "The number of the dig in `later_digs`, if it is not due yet"),
         *RESPONDED.pick("due", "reason", "clause"),
     ),
 )

@@ -28,7 +28,7 @@ DEPTH_FORECAST = Table(
     "The [Markov forecast](methods/pit-depth.md) of unrepaired corrosion, by year and depth",
     (
         YEARS,
-        c.number("depth_mm", "The depth of a state"),
+        c.number("depth_mm", "The depth of one step of the Markov chain"),
         c.number("expected_count", "The expected number of defects at that depth"),
         c.number("probability", "Their share of all"),
     ),

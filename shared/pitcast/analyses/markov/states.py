@@ -22,9 +22,11 @@ STATE_PROBABILITIES = Table(
     (
         YEARS,
         c.text("state", "The order in which damage types have appeared, from `S0`"),
-        c.number("probability", "The exact solution, with steady intensities"),
-        c.number("trend_probability", "The same with linearly changing intensities"),
-        c.number("taylor_polynomial", "The paper's approximation of the first"),
+        c.number("probability", "That the line is in this state, if types appear at steady rates"),
+        c.number(
+            "trend_probability", "The same, if those rates go on changing as between the runs"
+        ),
+        c.number("taylor_polynomial", "The paper's series for `probability`, as far as it holds"),
     ),
 )
 

@@ -50,8 +50,8 @@ VERDICTS = Table(
     (
         _ID,
         _THRESHOLD,
-        c.number("score", "The sum of its features' contributions"),
-        c.text("verdict", "`has`, `lacks` or `undetermined`"),
+        c.number("score", "The sum of its features' contributions; higher speaks for the life"),
+        c.text("verdict", "Whether it `has` that life or `lacks` it, or that is `undetermined`"),
         c.number("cross_validated_auc", "How well this threshold separates: 0.5 is chance"),
         c.number("cross_validated_accuracy", "The share of decided verdicts that were right"),
         c.flag("near_chance", "Whether verdicts at this threshold are no better than chance"),

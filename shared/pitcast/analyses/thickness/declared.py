@@ -44,14 +44,17 @@ VISITS = Table(
         _POINT,
         c.day("date", "The date of the visit"),
         c.whole("readings", "The number of its readings"),
-        c.number("remaining_mm", "Their mean"),
+        c.number("remaining_mm", "The mean of those readings"),
         c.number("nearby_mm", "The mean reading of sound wall nearby"),
-        c.number("error_bound_mm", "The gauge's error at P_d"),
+        c.number("error_bound_mm", "The bound on the gauge's error, at `detection_probability`"),
     ),
 )
 BOUNDS = (
     *BOUND_DATES[:2],
-    c.number("growth_weighted_mm_per_year", "Galakhar's weighted rate V_W"),
+    c.number(
+        "growth_weighted_mm_per_year",
+        "Galakhar's rate V_W: a mean over the visits, weighted by their precision",
+    ),
     BOUND,
     *BOUND_DATES[2:],
 )
@@ -62,7 +65,7 @@ POINTS = Table(
         _POINT,
         c.whole("source_row", "Its first row in the file"),
         c.count("inspections", "The number of its visits"),
-        c.day("last_date", "The date of the last"),
+        c.day("last_date", "The date of the last visit"),
         c.number("remaining_mm", "The mean reading of the last visit"),
         c.number("least_reading_mm", "Its thinnest reading, which decides the verdict"),
         c.number("nominal_mm", "Nominal wall"),

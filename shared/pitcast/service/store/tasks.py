@@ -105,8 +105,15 @@ def _taken(
     job.status = "running"
     session.get_one(AnalysisRun, (job.id, taken.stage.split(".")[0])).status = "running"
     return Claim(
-        *(taken.id, taken.attempt, job.id, job.batch_id),
-        *(taken.stage, taken.shard, job.manifest, job.shard_rows, job.size_bytes),
+        taken.id,
+        taken.attempt,
+        job.id,
+        job.batch_id,
+        taken.stage,
+        taken.shard,
+        job.manifest,
+        job.shard_rows,
+        job.size_bytes,
     )
 
 
