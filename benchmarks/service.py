@@ -226,5 +226,7 @@ def network(folder, lines="200"):
 
 if __name__ == "__main__":
     commands = {each.__name__: each for each in (line, scale, schedule, memory, network)}
+    if len(sys.argv) < 2 or sys.argv[1] not in commands:
+        sys.exit(__doc__)
     with tempfile.TemporaryDirectory(prefix="pitcast-benchmark-") as scratch:
         commands[sys.argv[1]](Path(scratch), *sys.argv[2:])
