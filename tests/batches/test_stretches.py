@@ -9,11 +9,14 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from pitcast import engine
+from pitcast.analyses.growth import pooling
 from pitcast.catalog import GRAPH
+from pitcast.display import Display
 from pitcast.engine.blocks import Blocks
 from pitcast.manifest.batch import gathered
 from pitcast.manifest.parsing import read_manifest
 from pitcast.report import thinning
+from pitcast.report.line_figures import line_figures
 from pitcast.report.run_to_run import side_by_side
 from pitcast.result import attempt
 from pitcast.simulate import simulate_line
@@ -140,6 +143,24 @@ def test_a_cut_workbook_has_the_most_urgent_features_and_the_deepest_histories(c
     for at, name in enumerate(names):
         column = headers.index(f"{name} row")
         assert [row[column] for row in cells] == rows[f"{at}_source_row"].to_list()
+
+
+@pytest.mark.parametrize("surveyed", [10_000, 700])
+def test_a_plotted_defect_names_its_own_row(line, monkeypatch, surveyed):
+    monkeypatch.setattr(pooling, "_SURVEYED", surveyed)
+    manifest, folder = line
+    result = in_stretches(1500, manifest | {"options": {"analyses": ["growth"]}}, folder)
+    figures = line_figures(result._found, Display("metric"))
+    features = result.tables["features"].rows_by_key("source_row", named=True, unique=True)
+    unity, fastest = figures["unity"]["data"][0], figures["growth"]["data"][-1]
+    assert unity["meta"] == fastest["meta"] == "defects"
+    for trace, axis, column in (
+        (unity, "x", "previous_depth_pct"),
+        (unity, "y", "depth_pct"),
+        (fastest, "y", "growth_mm_per_year"),
+    ):
+        own = [features[row][column] for row in trace["customdata"]]
+        assert trace[axis] == pytest.approx(own, rel=0.01)
 
 
 def test_a_long_lines_plots_keep_every_severe_defect_however_it_is_cut(cut, monkeypatch):

@@ -92,6 +92,7 @@ def test_parameters_are_in_words_and_in_the_users_units(saved):
     # 610 mm and 7 MPa
     assert (used["Outside diameter"], used["MAOP"]) == ("24.016 in", "1,015 psi")
     assert not any("_" in name for name in used)
+    assert "<span>MAOP</span> 1,015 psi" in (saved[0] / "report.html").read_text("utf-8")
 
 
 def test_the_runs_stand_side_by_side(saved):

@@ -46,11 +46,13 @@ def forecast_figures(result: JobResult, show: Display) -> dict[str, Figure]:
     if (growth := result.get(Growth)) and isinstance(growth.backtest, Backtest):
         figures["backtest"] = _backtest(growth.backtest)
     if (dug := result.get(Verified)) and dug.tools:
-        figures["verification"] = _unity(result.table(VERIFICATION))
+        figures["verification"] = _unity(
+            result.table(VERIFICATION), result.manifest.inspections[-1].label
+        )
     return figures
 
 
-def _unity(pairs: pl.DataFrame) -> Figure:
+def _unity(pairs: pl.DataFrame, latest: str) -> Figure:
     tolerance_pct = float(np.median(pairs["tolerance_pct"].to_numpy()))
     traces = [
         p.band(
@@ -64,7 +66,8 @@ def _unity(pairs: pl.DataFrame) -> Figure:
     marks = itertools.cycle(((p.BLUE, "circle"), (p.VERMILION, "diamond"), (p.ORANGE, "square")))
     for own, (colour, symbol) in zip(pairs.partition_by("inspection"), marks, strict=False):
         x, y = (values(own[f"{name}_depth_pct"], digits=3) for name in ("field", "reported"))
-        traces.append(p.points(own["inspection"][0], x, y, colour, symbol))
+        rows = own.filter(inspection=latest)["source_row"].to_list()
+        traces.append(p.points(own["inspection"][0], x, y, colour, symbol) | p.of_defects(rows))
     axis = {"range": [0, 100]}
     return p.figure(traces, "Measured depth, % of wall", "Reported depth, % of wall", axis, axis)
 

@@ -39,7 +39,7 @@ def line_figures(result: JobResult, show: Display) -> dict[str, Figure]:
     if (growth := result.get(Growth)) and growth.growing:
         figures["growth"] = _growth(growth.along_line, show)
         if growth.paired_depths_pct:
-            figures["unity"] = _unity(*growth.paired_depths_pct, step=growth.steps[-1])
+            figures["unity"] = _unity(*growth.paired_depths_pct, growth=growth)
             figures["drift"] = _drift(growth.steps, show)
     return figures
 
@@ -56,9 +56,7 @@ def _by_response(
                 "source_row", pl.col("depth_pct").round().cast(pl.Int32), pl.col("erf").round(2)
             ).rows()
             x, y = place(own)
-            # By `meta`, a page knows that a click on a point can open its row.
-            more = {"customdata": about, "hovertemplate": hover, "meta": "defects"}
-            traces.append(p.points(response, x, y, *style) | more)
+            traces.append(p.points(response, x, y, *style) | p.of_defects(about, hover))
     return traces
 
 
@@ -193,18 +191,20 @@ def _growth(profile: Profile, show: Display) -> Figure:
     traces = [
         p.band("its 10–90% interval", x, low, high),
         p.line("typical defect", x, middle, p.BLUE),
-        p.points("fastest defect", x, top, p.VERMILION, size=4),
+        p.points("fastest defect", x, top, p.VERMILION, size=4)
+        | p.of_defects(profile.fastest_rows),
     ]
     return p.figure(
         traces, f"Distance, {metre.symbol}", f"Growth, {rate.symbol}", y={"rangemode": "tozero"}
     )
 
 
-def _unity(*depths_pct: list[float], step: Step) -> Figure:
-    earlier, later = depths_pct
+def _unity(*depths_pct: list[float], growth: Growth) -> Figure:
+    (earlier, later), step = depths_pct, growth.steps[-1]
     top = max([*earlier, *later, 30]) + 5
     traces = [
-        p.points("matched defect", earlier, later, p.BLUE, size=5, opacity=0.35),
+        p.points("matched defect", earlier, later, p.BLUE, size=5, opacity=0.35)
+        | p.of_defects(growth.paired_rows),
         p.line("no change", [0, top], [0, top], p.INK, "dash"),
     ]
     return p.figure(

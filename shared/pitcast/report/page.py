@@ -28,6 +28,7 @@ from pitcast.report import working
 from pitcast.report.forecast_figures import FORECAST_NAMES, forecast_figures
 from pitcast.report.line_figures import line_figures
 from pitcast.report.other_figures import piping_figures, thickness_figures
+from pitcast.report.parameters import parameters
 from pitcast.report.route_figure import route_figures
 from pitcast.report.route_files import caveats
 
@@ -51,7 +52,7 @@ def body(result: JobResult) -> str:
         most_workings=_MOST_WORKINGS,
         summary=result.summary,
         readings=[*ingest.inspections, *ingest.other_files.values()],
-        parameters=list(flattened(result.summary["parameters"])),
+        parameters=list(parameters(result.manifest, show)),
         figures=figures,
         map_caveats=list(caveats(result)) if "map" in figures else [],
         trends=thickness_figures(result, show),
@@ -107,17 +108,6 @@ def package_folder(name: str) -> Path:
 
 def plotly_path() -> Path:
     return package_folder("plotly") / "package_data" / "plotly.min.js"
-
-
-def flattened(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
-    """Each value that is set, with its path."""
-    if isinstance(value, list) and not any(isinstance(item, dict) for item in value):
-        value = ", ".join(map(str, value)) or None
-    if isinstance(value, dict | list):
-        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from flattened(item, f"{path}.{key}".lstrip("."))
-    elif value is not None:
-        yield path, value
 
 
 def _first(result: JobResult, table: Table, rows: int) -> list[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 Figure = dict[str, Any]
@@ -39,6 +39,12 @@ def values(data: Iterable[Any], scale: float = 1.0, digits: int = 5) -> list[flo
         None if v is None or not math.isfinite(v) else float(f"{v * scale:.{digits}g}")
         for v in data
     ]
+
+
+def of_defects(rows: Sequence[Any], hover: str = "row %{customdata}<br>%{x}, %{y}") -> Figure:
+    """For points that are defects of the latest run. By `meta`, a page knows that a click on one
+    can open its row. Each of `rows` is a row number, or a list that starts with it."""
+    return {"customdata": list(rows), "hovertemplate": hover, "meta": "defects"} if rows else {}
 
 
 def line(

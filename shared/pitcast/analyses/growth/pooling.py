@@ -93,13 +93,16 @@ def _surveyed(found: History, pooled: Frame, every: int) -> Frame:
     growing = pl.when(~found.rows["arrested"])
     previous_pct = found.depth_pct[:, -2:-1].max(axis=1, initial=-1)
     rows = pooled.select(
-        found.rows["distance_m"],
-        found.rows["depth_pct"],
+        *found.rows["source_row", "distance_m", "depth_pct"],
         *(growing.then(name) for name in ("best", "p10", "p90")),
         previous_pct=pl.Series(np.where(previous_pct < 0, np.nan, previous_pct), nan_to_null=True),
     )
-    greatest_ahead = pl.max("best").over(pl.int_range(pl.len()) // every) if every > 1 else "best"
-    return rows.with_columns(greatest=greatest_ahead).gather_every(every)
+    best = rows["best"].fill_null(-1).to_numpy()
+    groups = np.pad(best, (0, -len(best) % every), constant_values=-1).reshape(-1, every)
+    fastest = rows[groups.argmax(axis=1) + every * np.arange(len(groups))]
+    return rows.gather_every(every).with_columns(
+        greatest=fastest["best"], fastest_row=fastest["source_row"]
+    )
 
 
 def _repaired_before(before: History, found: History, runs: Sequence[Inspection]) -> Remark:

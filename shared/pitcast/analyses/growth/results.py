@@ -1,6 +1,6 @@
 """What the growth analysis finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pitcast.methods.backtest import Score
 from pitcast.methods.growth_model import Model
@@ -115,6 +115,7 @@ class Profile:
     p10_mm_per_year: list[float]
     p90_mm_per_year: list[float]
     greatest_mm_per_year: list[float]
+    fastest_rows: list[int] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -188,8 +189,9 @@ class Tested:
 
 @dataclass(frozen=True)
 class Growth:
-    """`paired_depths_pct` is a sample of the last two runs' readings of the same defects.
-    `uninspected` counts the defects of the run before that lie beyond the latest's ends."""
+    """`paired_depths_pct` is a sample of the last two runs' readings of the same defects, whose
+    rows in the latest are `paired_rows`. `uninspected` counts the defects of the run before that
+    lie beyond the latest's ends."""
 
     defects: int
     growing: int
@@ -207,3 +209,4 @@ class Growth:
     paired_depths_pct: list[list[float]] | None
     steps: list[Step]
     backtest: Backtest | Untested
+    paired_rows: list[int] = field(default_factory=list)

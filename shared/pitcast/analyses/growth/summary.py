@@ -79,7 +79,8 @@ def summarise(
     pairs = np.sum([each.pairs for each in stretches], axis=0)
     changed_pct = np.sum([np.multiply(each.pairs, each.change_pct) for each in stretches], axis=0)
     tools, active = calibrations_of(model), survey.drop_nulls("greatest")
-    paired = survey.select("previous_pct", "depth_pct").drop_nulls().to_numpy()
+    paired = survey.drop_nulls(["previous_pct", "depth_pct"])
+    paired = paired[spaced_sample(paired.height, 1500)]
     result = Growth(
         defects=int(counts.sum()),
         growing=sum(each.growing for each in stretches),
@@ -107,11 +108,12 @@ def summarise(
         unaccounted=lost,
         uninspected=int(np.sum([e.uninspected for e in stretches], axis=0).max(initial=0)),
         along_line=_profile(active),
-        paired_depths_pct=paired[spaced_sample(len(paired), 1500)].T.round(1).tolist()
+        paired_depths_pct=paired["previous_pct", "depth_pct"].to_numpy().T.round(1).tolist()
         if steps
         else None,
         steps=steps,
         backtest=combined([each.outcome for each in tested]),
+        paired_rows=paired["source_row"].to_list(),
     )
     _warn(result, inspections, warn)
     return pl.concat([WELDS.empty(), *weld_pairs]), pl.concat(spans), result
@@ -156,5 +158,6 @@ def _profile(active: Frame) -> Profile:
         p10_mm_per_year=pl.col("p10").median().round(4),
         p90_mm_per_year=pl.col("p90").median().round(4),
         greatest_mm_per_year=pl.col("greatest").max().round(4),
+        fastest_rows=pl.col("fastest_row").get(pl.col("greatest").arg_max()),
     )
     return Profile(**profile.sort("stretch").drop("stretch").to_dict(as_series=False))

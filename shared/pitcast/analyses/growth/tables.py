@@ -164,9 +164,10 @@ SURVEY = Table(
     "~survey",
     "Evenly spaced defects, for the summary",
     (
-        LOSS["distance_m"],
+        *LOSS.pick("source_row", "distance_m"),
         *(c.number(name, "Its rate, if it grows") for name in ("best", "p10", "p90")),
         c.number("greatest", "The greatest rate up to the next of them"),
+        c.whole("fastest_row", "The row that has that rate"),
         *(c.number(name, "Its reading") for name in ("previous_pct", "depth_pct")),
     ),
 )
