@@ -8,7 +8,8 @@ from pitcast.tally import _lesser
 from pitcast.tally._columns import DISTANCE_M
 from pitcast.tally._headers import EXACT
 from pitcast.tally._locate import CHOSEN, Column
-from pitcast.tally._sheet import Sheet, resolution
+from pitcast.tally._quantities import resolution
+from pitcast.tally._sheet import Sheet
 
 # An odometer and a surveyed chainage part by less than this over a line.
 _SAME_SCALE = 0.02

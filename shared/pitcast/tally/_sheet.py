@@ -9,10 +9,11 @@ import polars as pl
 
 from pitcast.display import Display, system_of_file
 from pitcast.errors import InputError
+from pitcast.tally import _quantities
 from pitcast.tally._grid import UNCALCULATED
 from pitcast.tally._headers import EXACT, LOOSE, parse_header, unit_named
 from pitcast.tally._locate import CHOSEN, Column, Located
-from pitcast.tally._numbers import decimal_marks, parse_numbers, plain_numbers, shows_decimal_point
+from pitcast.tally._numbers import decimal_marks
 from pitcast.tally._problems import PROBLEM_SCHEMA, SEVERITY, SPARE_MEANINGS, described, refusal
 from pitcast.tally._text import folded
 from pitcast.tally._vocabulary import compiled, pattern, words
@@ -168,7 +169,7 @@ class Sheet:
         shown = [c for c in equals if c.index not in self.located.grid.hidden_columns]
         first, *rivals = shown or equals
         for rival in rivals:
-            if not self._agree(first, rival, factors or {}):
+            if not _quantities.agree(self, first, rival, factors or {}):
                 raise InputError(
                     f"{self.label}: both {first.header!r} and {rival.header!r} could be the "
                     f"{meaning}. Choose in the manifest: columns = {{ {meaning} = "
@@ -206,85 +207,17 @@ class Sheet:
 
     def numbers(self, column: Column, matter: pl.Series | None = None) -> pl.DataFrame:
         """Parse a column. Cells that are no number are problems in the rows that `matter`."""
-        text = self.text_of(column.key)
-        plain, stored = plain_numbers(text), not self.located.grid.is_text
-        decimal = self.options.decimal
-        if decimal is None and (plain is None or not (stored or shows_decimal_point(text))):
-            decimal = self._decimal_mark(column, text)
-        elif decimal is None:
-            self.decided(f"decimal mark of {column.key}", ".")
-        if plain is not None and (stored or decimal != ","):
-            nothing = self.nothing(pl.String())
-            parsed = pl.DataFrame({"value": plain, "sign": nothing, "unit": nothing})
-        else:
-            parsed = self._spelt_numbers(column, text, decimal)
+        text, parsed = self.text_of(column.key), _quantities.parsed_column(self, column)
         if matter is not None and parsed["value"].count() < text.count():
             self.problem(
                 matter & text.is_not_null() & parsed["value"].is_null(), column, "is not a number"
             )
         return parsed
 
-    def _decimal_mark(self, column: Column, text: pl.Series) -> str | None:
-        if not text.str.contains(r"[.,]").any():
-            return None
-        own = decimal_marks([text])
-        marks = own or self._file_marks
-        decimal = next(iter(marks)) if len(marks) == 1 else None
-        if decimal:
-            self.decided(f"decimal mark of {column.key}", decimal)
-        if decimal and not own and text.str.contains(r"\d,\d{3}\b").any():
-            note = (
-                f"{column.header!r} is read with {decimal!r} as the decimal mark, like the other "
-                "columns."
-            )
-            self.notes += [note] * (note not in self.notes)
-        return decimal
-
-    def _spelt_numbers(self, column: Column, text: pl.Series, decimal: str | None) -> pl.DataFrame:
-        parsed = parse_numbers(text, decimal, stored=not self.located.grid.is_text)
-        if parsed["ambiguous"].any():
-            at = parsed["ambiguous"].arg_true()[0]
-            raise InputError(
-                f"{self.label}, row {self.rows[at]}, column {column.header!r}: {text[at]!r} may "
-                'have a decimal comma or a thousands separator. Add decimal = "," or decimal = '
-                '"." to the manifest.'
-            )
-        if column.unit == "km":
-            # 12+345 is 12 km and 345 m.
-            per_km = text.str.contains(r"\d\s*\+\s*\d{3}").fill_null(False).cast(pl.Int64) * 999 + 1
-            parsed = parsed.with_columns(pl.col("value") / per_km)
-        if parsed["unit"].is_not_null().any():
-            spelt = parsed["unit"].drop_nulls().unique().head(100)
-            units = {spelling: unit_named(spelling) or "?" for spelling in spelt}
-            parsed = parsed.with_columns(
-                pl.col("unit").replace_strict(
-                    units | {None: None}, default="?", return_dtype=pl.String
-                )
-            )
-            parsed = parsed.with_columns(
-                pl.when(pl.col("unit").ne_missing("?")).then(pl.col("value", "unit"))
-            )
-        return parsed
-
     def convert(
         self, column: Column, parsed: pl.DataFrame, factors: Mapping[str, float]
     ) -> pl.Series:
-        """Values times the factor of their own unit, or else of the header's."""
-        if not parsed["unit"].count() and column.unit in factors:
-            return parsed["value"] * factors[column.unit or ""]
-        unit = parsed["unit"].fill_null(column.unit or "?")
-        factor = unit.replace_strict(dict(factors), default=None, return_dtype=pl.Float64)
-        unknown = parsed["value"].is_not_null() & factor.is_null()
-        if column.unit in factors:
-            self.problem(unknown, column, f"is in a unit that no {column.meaning} has")
-        elif unknown.any():
-            choices = " or ".join(f'"{name}"' for name in factors)
-            raise InputError(
-                f"{self.label}, row {self.rows.filter(unknown)[0]}, column {column.header!r}: the "
-                "unit is not given or not known. Add it to the header, or to the manifest: units "
-                f'= {{ {column.meaning} = "{next(iter(factors))}" }} (any of {choices}).'
-            )
-        return parsed["value"] * factor
+        return _quantities.converted(self, column, parsed, factors)
 
     def quantity(
         self,
@@ -446,22 +379,6 @@ class Sheet:
         return [h for index, h in enumerate(self.located.headers) if h and index not in taken]
 
     @cached_property
-    def _file_marks(self) -> set[str]:
+    def file_marks(self) -> set[str]:
         measured = [c for c in self.located.columns if c.unit and c.meaning != "clock"]
         return decimal_marks(self.cells[column.key] for column in measured)
-
-    def _agree(self, one: Column, other: Column, factors: Mapping[str, float]) -> bool:
-        if one.unit in factors and other.unit in factors:
-            a, b = (self.convert(c, self.numbers(c), factors) for c in (one, other))
-            # One quantity in two units differs only by the rounding of each.
-            rounding = sum(
-                resolution(self.numbers(c)["value"]) * factors[c.unit or ""] for c in (one, other)
-            )
-            close = (a - b).abs() <= (0 if one.unit == other.unit else 0.51 * rounding) + 1e-6
-            return bool(close.fill_null(b.is_null()).all())
-        return self.text_of(one.key).equals(self.text_of(other.key))
-
-
-def resolution(values: pl.Series) -> float:
-    exact = (places for places in range(6) if ((values - values.round(places)).abs() < 1e-9).all())
-    return 10.0 ** -next(exact, 6)
