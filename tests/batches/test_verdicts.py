@@ -180,3 +180,22 @@ def test_a_dig_after_the_next_inspection_is_kept_apart_from_the_plan():
     assert found.digs == []
     assert str(later["due"]) > found.plan["reinspection"]["date"]
     assert (found.feature()["dig"], found.feature()["later_dig"]) == (None, 1)
+
+
+@pytest.mark.parametrize("word", ["Crack", "Dent", "Wrinkle"])
+def test_a_flaw_that_is_declared_harmless_is_named(word):
+    rows = [loss(15), {"event": word, "at_m": 7}, {"event": "Widget", "at_m": 8}]
+    found = judge(rows, run={"events": {word: "other", "Widget": "other"}})
+    assert found.verdict == "fit"
+    assert (
+        "declared harmless under events, so those rows are not assessed (1 row: 3)"
+        in found.warnings
+    )
+
+
+@pytest.mark.parametrize(("smys_mpa", "is_named"), [(483, True), (414, False), (360, False)])
+def test_steel_that_only_the_tally_makes_stronger_is_named(smys_mpa, is_named):
+    found = judge([loss(15, **{"SMYS [MPa]": smys_mpa})])
+    assert found.feature()["smys_mpa"] == smys_mpa
+    assert ("The tally gives an SMYS of up to 483" in found.warnings) == is_named
+    assert ("though the manifest's" in found.warnings) == is_named

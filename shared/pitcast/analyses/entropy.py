@@ -55,8 +55,8 @@ class EntropyOptions:
 
 DEGRADED = Table(
     "~entropy",
-    "[Entropy](methods/entropy.md). Here the length grows too, so the times differ from those of "
-    "the decisions",
+    "[Entropy](methods/entropy.md). Here length grows at `length_growth_ratio` times the rate of "
+    "depth, so the times differ from those of the decisions",
     (
         c.SOURCE_ROW,
         c.text(

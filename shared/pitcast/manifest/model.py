@@ -46,12 +46,12 @@ class Pipeline:
     )
     smys_mpa: float | None = key(
         k.pressure_mpa(100, 1200, "65 ksi"),
-        "Minimum yield strength; wins over the grade's",
+        "Minimum yield strength; wins over the grade's. A tally's wins over both, even if higher",
         name="smys",
     )
     smts_mpa: float | None = key(
         k.pressure_mpa(200, 1500, "77 ksi"),
-        "Minimum tensile strength; wins over the grade's",
+        "Minimum tensile strength; wins over the grade's. A tally's own wins over both",
         name="smts",
     )
     maop_mpa: float | None = key(

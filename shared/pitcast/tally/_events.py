@@ -38,7 +38,11 @@ def read_events(sheet: Sheet, has_depth: pl.Series) -> pl.DataFrame:
         "A manufacturing origin that is doubted, or named beside corrosion, is not counted, so the "
         "defect grows as corrosion",
     )
-    return rows.drop("unproven_origin").with_columns(
+    sheet.warn_rows(
+        rows["waived"],
+        "Words that name a flaw are declared harmless under events, so those rows are not assessed",
+    )
+    return rows.drop("unproven_origin", "waived").with_columns(
         event=event if "type" in sheet.used else comment,
         comment=comment,
         surface=_with_worded_surface(sheet, _surface(sheet), rows),
@@ -113,6 +117,7 @@ def _facts(
             "is_oval": (typed["oval"] | (typed["blank"] & noted["oval"])) & is_fitting,
             "has_more": either("has_more") & flaws["says_dent"],
             "unproven_origin": unproven,
+            "waived": either("waived") & ~flawed,
             "unknown": unknown,
             "wordless": wordless & harmless,
             "made": (noted["plainly_made"] | (flaws["says_flaw"] & ~flaws["says_loss"]))

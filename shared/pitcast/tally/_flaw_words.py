@@ -27,7 +27,12 @@ def flaw_facts(lists: Lists, found: pl.DataFrame) -> dict[str, pl.Expr]:
         rf"\b(?:{lists.pattern('notes.external', 'notes.internal')} )?{lists.pattern(*FLAWS)}\b",
         "FLAW",
     )
+    any_flaw = (
+        loss | flaw | named("dent") | named("crack") | named("damage") | named("weld_anomaly")
+    )
+    any_flaw |= lists.has("affirmed", "events.weld_flaw", "events.buckle", "events.grave")
     return {
+        "waived": any_flaw & pl.col("overridden"),
         "says_loss": _settled(loss, "corrosion"),
         "says_dent": _settled(named("dent"), "dent"),
         "says_crack": _settled(named("crack") | named("damage"), "crack", "damage"),

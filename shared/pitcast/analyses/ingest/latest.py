@@ -123,6 +123,16 @@ def anomalies(tally: Tally, loss: Frame) -> Frame:
     )
 
 
+def warn_of_stronger_steel(tally: Tally, line: Pipeline, show: Display, warn: Warn) -> None:
+    stated_mpa = max(greatest(rows["smys_mpa"]) or 0 for rows in (tally.pipe, tally.rows))
+    if line.smys_mpa and stated_mpa > line.smys_mpa * (1 + _SAME_STEEL):
+        warn(
+            f"The tally gives an SMYS of up to {show.quoted(stated_mpa, 'mpa')}, which is used "
+            f"though the manifest's is {show.quoted(line.smys_mpa, 'mpa')}. If the tally is wrong, "
+            "give the pipe a section with its grade."
+        )
+
+
 def with_steel(rows: Frame, line: Pipeline, show: Display, warn: Warn) -> Frame:
     """The rows with the strengths that the tally and the sections leave open."""
     smys, smts = pl.col("smys_mpa"), pl.col("smts_mpa")

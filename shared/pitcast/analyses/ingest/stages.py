@@ -13,7 +13,7 @@ from pitcast.analyses.ingest.dig_pairs import FieldRecords, paired
 from pitcast.analyses.ingest.digs_done import applied
 from pitcast.analyses.ingest.files import given_sections, tally_options, whole_tally
 from pitcast.analyses.ingest.flaws import flaws_of
-from pitcast.analyses.ingest.latest import Extent, Latest, placed
+from pitcast.analyses.ingest.latest import Extent, Latest, placed, warn_of_stronger_steel
 from pitcast.analyses.ingest.marks import marks_of
 from pitcast.analyses.ingest.pipe_joints import odometer, pipe_joints
 from pitcast.analyses.ingest.results import (
@@ -138,6 +138,7 @@ def read(
         joints, surveyed = pipe_joints(tally), ground.surveyed
         given, readings = given_sections(sections, files, show, warn)
         latest = placed(tally, loss, heights, run, pipeline, given, show, warnings.append)
+        warn_of_stronger_steel(tally, pipeline, show, warnings.append)
     for warning in warnings:
         warn_of_run(warning)
     steel = latest.loss if latest.loss.height else latest.pipe

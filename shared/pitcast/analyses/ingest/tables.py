@@ -51,7 +51,9 @@ LOSS = Table(
         c.text("joint", "The joint's number in the tally"),
         c.number("wall_mm", "Nominal wall"),
         c.number("depth_pct", "Depth, as reported"),
-        c.number("length_mm", "Length along the pipe, as reported"),
+        c.number(
+            "length_mm", "Length along the pipe, as reported, or as measured if that is longer"
+        ),
         c.number("width_mm", "Width around the pipe, as reported"),
         c.number("clock_deg", "Its place around the pipe"),
         c.text("surface", "`external`, `internal` or `mid_wall`"),

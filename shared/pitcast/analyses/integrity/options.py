@@ -65,7 +65,9 @@ class IntegrityOptions:
         default=5.0,
     )
     max_interval_years: float | None = key(
-        k.number(0.5, 20), "Longest time to the next inspection, if shorter than the rule's"
+        k.number(0.5, 20),
+        "Longest time to the next inspection, if shorter than the rule's. Under the custom rule, "
+        "it is 5 unless given",
     )
     dig_gap_m: float = key(
         k.length_m(0, 50, "3 m"), "Defects this close share a dig", name="dig_gap", default=3.0

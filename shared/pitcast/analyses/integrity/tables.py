@@ -195,18 +195,20 @@ RESPONDED = Table(
         DIGS["clause"],
         _EXEMPTION,
         c.number(
-            "burst_probability_now", "That it bursts today at the MAOP; 0 if the line has held that"
+            "burst_probability_now",
+            "The probability that it bursts today; 0 if the line has held its MAOP",
         ),
         c.number("leak_probability_now", "0, since the line was tight at the inspection"),
         *(
             c.number(
-                f"{kind}_probability_in_{years}_years", f"That it {kind}s by then, if it is not dug"
+                f"{kind}_probability_in_{years}_years",
+                f"The probability that it {kind}s within {years} years, if it is not dug",
             )
             for years in SHOWN_YEARS
             for kind in ("burst", "leak")
         ),
-        c.number("burst_probability_at_horizon", "That it bursts by the horizon, if it is not dug"),
-        c.number("leak_probability_at_horizon", "That it leaks by the horizon, if it is not dug"),
+        c.number("burst_probability_at_horizon", "The same of a burst, up to the horizon"),
+        c.number("leak_probability_at_horizon", "The same of a leak, up to the horizon"),
         c.number(
             "probability_length_mm",
             "The length in those probabilities. For a cluster's deepest member, that which makes "
