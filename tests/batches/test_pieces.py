@@ -137,7 +137,39 @@ def test_ordinary_forms_are_read_in_pieces(line, tmp_path, monkeypatch, change, 
     assert compared(line, tmp_path, monkeypatch, change, encode=encode)
 
 
+def test_touching_repairs_are_one_across_the_pieces(line, tmp_path, monkeypatch):
+    def change(tally):
+        welds = tally.filter(TYPE == "Girth Weld").select(
+            AT, (AT.diff(-1) * -1e3).round().alias("length [mm]"), type=pl.lit("Recoat")
+        )
+        both = pl.concat([tally, welds[40:130]], how="diagonal_relaxed")
+        return both.sort(AT, maintain_order=True)
+
+    options = {"analyses": ["growth"]}
+    assert compared(line, tmp_path, monkeypatch, change, options=options)
+    manifest = read_manifest(tmp_path / "line.toml") | {"options": options}
+    welds_m = line.runs[-1].tally.filter(TYPE == "Girth Weld")["distance [m]"]
+    spans = pitcast.analyze(manifest, folder=tmp_path).tables["repairs"]
+    assert spans.select("start_m", "end_m").rows() == [pytest.approx((welds_m[40], welds_m[130]))]
+
+
+def test_a_joint_whose_number_recurs_keeps_its_implied_weld(tmp_path):
+    rows = ["0,Girth Weld,1,", "3,Metal Loss,1,3", "15,Metal Loss,2,3", "903,Metal Loss,1,3"]
+    path = tmp_path / "tally.csv"
+    path.write_text(
+        "distance [m],type,joint,offset [m],wall [mm],depth [%]\n"
+        + "".join(f"{row},9.5,{20 if 'Loss' in row else ''}\n" for row in rows)
+    )
+    assert pitcast.read_tally(path).welds["distance_m"].to_list() == [0, 12, 900]
+
+
 BEYOND_A_PIECE = {
+    "coordinates that jump in a gap": lambda t: t.with_columns(
+        latitude=pl.when(~NUMBER.is_between(pl.len() * 0.62, pl.len() * 0.88)).then(
+            (50 + AT / 111_195 + IS_LATE).round(7)
+        ),
+        longitude=8.0,
+    ),
     "a long recoat": lambda t: with_rows(t, (0.1, "Recoat start"), (0.9, "Recoat end")),
     "a dent longer than a margin": lambda t: with_rows(
         t.with_columns((AT / 10).round(4)), (0.05, "Dent", {"length [mm]": 99_000})
@@ -180,6 +212,9 @@ def test_a_wall_that_only_an_early_row_hands_on_is_not_lost(line, tmp_path, monk
 DEPTH = pl.col("depth [%]")
 DENT = {"length [mm]": 100, "width [mm]": 100, "clock": "6:00"}
 SETTLED_BY_ALL_ROWS = {
+    "whether a word beside the welds is of the whole run": lambda t: t.with_columns(
+        Finding=pl.when(TYPE == "Girth Weld", pl.len() * 0.36 > NUMBER).then(pl.lit("crack"))
+    ),
     "whether small dents are fractions": lambda t: with_rows(
         t,
         *(

@@ -123,6 +123,10 @@ def test_the_result_says_when_tool_bias_exceeds_growth(line, data):
         for name in ("forecast_p50_pct", "earlier_depth_pct")
     )
     assert ours <= 1.1 * still
+    deep = table.filter(pl.col("earlier_depth_pct") >= 30)
+    shallow_pct = (deep["observed_depth_pct"] - deep["forecast_p50_pct"]).mean()
+    [trust] = (each for each in biased.summary["answer"]["findings"] if each["topic"] == "Trust")
+    assert f"30% or more came out {shallow_pct:.1f}% of the wall too shallow" in trust["text"]
 
 
 def test_few_failures_are_expected_where_the_next_run_found_nothing_near_one(data):

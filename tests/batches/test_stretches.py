@@ -100,6 +100,28 @@ def test_fast_growth_in_one_part_of_a_stretch_is_not_averaged_away():
     assert planned > pct_per_year[is_hot].mean()
 
 
+@pytest.mark.parametrize(("shift_m", "hours"), [(0.25, 0), (0, 3)])
+def test_a_few_earlier_defects_are_found_again_among_very_many(shift_m, hours):
+    rng = np.random.default_rng(1)
+    welds_m = np.cumsum(rng.uniform(10, 13, 3000))
+    welds = [[at_m, *WELDS[0][1:]] for at_m in welds_m]
+    at_m, clock = welds_m[50::100] + rng.uniform(2, 8, 30), rng.integers(1, 10, 30)
+    many = zip(rng.uniform(20, welds_m[-1], 45_000), rng.integers(1, 13, 45_000), strict=True)
+
+    def listed(depth_pct, places):
+        return [defect(place_m, depth_pct, clock=f"{hour}:00") for place_m, hour in places]
+
+    manifest = inspected(
+        {
+            "2018-01-01": welds + listed(25, zip(at_m + shift_m, clock + hours, strict=True)),
+            "2024-01-01": welds + listed(58, zip(at_m, clock, strict=True)) + listed(12, many),
+        }
+    )
+    found = in_stretches(3000, manifest | {"options": {"analyses": ["growth"]}})
+    deep = found.tables["features"].filter(depth_pct=58)
+    assert deep["previous_depth_pct"].to_list() == [25] * 30
+
+
 def test_the_shard_size_still_changes_nothing(line, cut):
     other = in_stretches(1500, *line, shard_rows=700)
     assert other.summary == cut.summary

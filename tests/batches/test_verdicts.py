@@ -198,4 +198,4 @@ def test_steel_that_only_the_tally_makes_stronger_is_named(smys_mpa, is_named):
     found = judge([loss(15, **{"SMYS [MPa]": smys_mpa})])
     assert found.feature()["smys_mpa"] == smys_mpa
     assert ("The tally gives an SMYS of up to 483" in found.warnings) == is_named
-    assert ("though the manifest's" in found.warnings) == is_named
+    assert ("though the line's" in found.warnings) == is_named

@@ -5,10 +5,12 @@ import mimetypes
 
 import openpyxl
 import pytest
+from sqlalchemy.exc import OperationalError
 
 import pitcast
 from pitcast.service.settings import Settings
 from pitcast.service.store import keys
+from pitcast_gateway.api import results
 from pitcast_gateway.app import create_app
 from tests.support.tallies import batch_with
 
@@ -44,6 +46,19 @@ def test_a_host_without_its_port_is_believed_from_a_trusted_proxy(
         environ_base={"REMOTE_ADDR": "10.1.2.3"},
     )
     assert answer.status_code == status
+
+
+def test_a_download_that_loses_the_database_asks_to_be_tried_again(tmp_path, monkeypatch):
+    class Away:
+        def parquet_blocks(self):
+            raise OperationalError(None, None, OSError("the connection was closed"))
+            yield b""
+
+    monkeypatch.setattr(results, "stored_table", lambda *_: Away())
+    answer = gateway(tmp_path).get(
+        f"/api/v1/jobs/{'0' * 32}/tables/digs.parquet", headers={"Authorization": f"Bearer {KEY}"}
+    )
+    assert (answer.status_code, answer.headers["Retry-After"]) == (503, "2")
 
 
 def test_scripts_are_scripts_whatever_the_registry_says(tmp_path, monkeypatch):

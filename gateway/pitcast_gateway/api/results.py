@@ -1,6 +1,7 @@
 """Summaries, tables, single defects, the report, the workbook, dig sheets and map files."""
 
 import dataclasses
+import itertools
 import json
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -315,8 +316,10 @@ def stored_table(job_id: str, name: str) -> StoredTable:
 
 
 def download(blocks: Iterator[bytes], name: str, media_type: str) -> Response:
+    # Until the first block is sent, a failure can still be answered with its own status.
+    first = next(blocks, b"")
     return Response(
-        blocks,
+        itertools.chain([first], blocks),
         mimetype=media_type,
         headers={"Content-Disposition": f'attachment; filename="{name}"'},
     )

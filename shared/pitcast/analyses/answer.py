@@ -27,6 +27,7 @@ __all__ = ["SATURATED", "Answer", "ReportOptions", "answer", "display"]
 
 # Above this, the chance of at least one failure no longer tells two plans apart.
 SATURATED = 0.9
+_ENOUGH_DEEP, _NOTABLE_BIAS_PCT = 20, 2.5
 _NAMED_EXEMPT = 5
 _WORTH_SAYING = 1e-4
 
@@ -225,9 +226,9 @@ def _risk(plan: Integrity, options: IntegrityOptions, show: Display) -> Finding:
         if show.system != "metric":
             where = f"from {listed([show.quoted(1e3 * km, 'm') for km in above])}"
         said += (
-            f" From year {risk.first_year_above_target}, {counted(len(above), 'kilometre')} "
-            f"({where}) {'is' if len(above) == 1 else 'are'} beyond the target of "
-            f"{options.leak_target:g} leaks or {options.burst_target:g} bursts a year"
+            f" The target of {options.leak_target:g} leaks or {options.burst_target:g} bursts a "
+            f"year is exceeded on {counted(len(above), 'kilometre')} ({where}), "
+            f"first in year {risk.first_year_above_target}"
             f"{', even with the digs' * bool(plan.digs)}."
         )
     return Finding("Risk", said)
@@ -266,6 +267,13 @@ def _trust(growth: Growth | None) -> Iterator[Finding]:
         )
         if ours.bias_pct < -1:
             said += f" The forecast was {-ours.bias_pct:.1f}% of the wall too shallow on average."
+        deep = (test.deep or {}).get("pitcast")
+        if deep and deep.count >= _ENOUGH_DEEP and abs(deep.bias_pct) > _NOTABLE_BIAS_PCT:
+            said += (
+                f" The {deep.count:,} that had read {test.deep_from_pct:g}% or more came out "
+                f"{abs(deep.bias_pct):.1f}% of the wall too "
+                f"{'shallow' if deep.bias_pct < 0 else 'deep'} on average."
+            )
         if error >= min(plain, steady):
             said += " It did not beat those simple rules on this line."
     if growth.bias_exceeds_growth:

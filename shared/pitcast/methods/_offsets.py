@@ -7,7 +7,7 @@ from pitcast.methods.arrays import Floats, expand_ranges, neighbours, spaced_sam
 _AXIAL_REACH_M = 0.6
 _BIN_DEG = 3.0
 _BINS = 120
-_VOTERS_PER_WINDOW = 40
+VOTERS_PER_WINDOW = 40
 _MOST_WINDOWS = 600
 _PATTERN = 30
 
@@ -33,8 +33,8 @@ def clock_offset_deg(
     Neighbours vote in windows along the line, and the best smooth path through the votes wins.
     """
     order = np.argsort(earlier_m, kind="stable")
-    voters = order[spaced_sample(len(order), _VOTERS_PER_WINDOW * _MOST_WINDOWS)]
-    window = np.arange(len(voters)) // _VOTERS_PER_WINDOW
+    voters = order[spaced_sample(len(order), VOTERS_PER_WINDOW * _MOST_WINDOWS)]
+    window = np.arange(len(voters)) // VOTERS_PER_WINDOW
     windows = int(window[-1]) + 1
     voter, other = neighbours(earlier_m[voters], 0.15, later_m)
     turn_deg = later_deg[other] - earlier_deg[voters[voter]]

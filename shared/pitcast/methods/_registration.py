@@ -27,11 +27,14 @@ class Round:
 @dataclass(frozen=True)
 class Registration:
     """What holds for two runs along the whole line. `sense` is −1 for a mirrored clock. The shares
-    of a box's length and width lead from each run's position to the box's centre."""
+    of a box's length and width lead from each run's position to the box's centre. `turns_deg` has
+    the rough offset of the clocks at each of `turns_m`."""
 
     first: Model
     axial_m: float
     sense: int
+    turns_m: list[float]
+    turns_deg: list[float]
     length_shares: tuple[float, float]
     width_shares: tuple[float, float]
     rounds: list[Round]
@@ -52,7 +55,10 @@ def registered(
     axial_m = _offsets.axial_offset_m(old.distance_m, np.sort(new.distance_m))
     # A run made the other way round may or may not have had its clock mirrored by the vendor.
     senses = (-1, 1) if backwards else (1,)
-    old, clock_deg, sense = _roughly_turned(old, new, axial_m, senses)
+    tried = {sense: _turns(old, new, axial_m, sense) for sense in senses}
+    sense = max(tried, key=lambda each: tried[each][2])
+    turns_m, turns_deg, _ = tried[sense]
+    old, clock_deg = _roughly_turned(old, axial_m, sense, turns_m, turns_deg)
 
     # A vendor's distance is the start of a box or its centre.
     sample = take(old, sample_stretches(old.distance_m, SAMPLE // 4))
@@ -70,7 +76,7 @@ def registered(
             _turned(sample, shares[0], model), _turned(near, shares[1], model), model
         ),
     )
-    found = Registration(model, axial_m, sense, along, around, [])
+    found = Registration(model, axial_m, sense, turns_m, turns_deg, along, around, [])
     old, new = _as_centres(old, new, found)
     for _ in range(2):
         a, b, turn_deg, left_deg = _partners(old, new, model)
@@ -86,7 +92,11 @@ def registered(
 
 def framed(old: Boxes, new: Boxes, known: Registration) -> tuple[Boxes, Boxes, Floats]:
     """The same for a stretch of runs that are registered. Only the clocks drift along a line."""
-    old, clock_deg, _ = _roughly_turned(old, new, known.axial_m, (known.sense,))
+    turns = known.turns_m, known.turns_deg
+    # A few defects cannot show it, but the rest of the line has.
+    if len(old.distance_m) >= _offsets.VOTERS_PER_WINDOW:
+        turns = _turns(old, new, known.axial_m, known.sense)[:2]
+    old, clock_deg = _roughly_turned(old, known.axial_m, known.sense, *turns)
     (old, new), model = _as_centres(old, new, known), known.first
     for each in known.rounds:
         turn_deg, model = _partners(old, new, model)[2], each.model
@@ -94,18 +104,22 @@ def framed(old: Boxes, new: Boxes, known: Registration) -> tuple[Boxes, Boxes, F
     return old, new, clock_deg
 
 
+def _turns(
+    old: Boxes, new: Boxes, axial_m: float, sense: int
+) -> tuple[list[float], list[float], float]:
+    new = take(new, np.argsort(new.distance_m, kind="stable"))
+    at_m, turn_deg, evidence = _offsets.clock_offset_deg(
+        old.distance_m + axial_m, sense * old.clock_deg, new.distance_m, new.clock_deg
+    )
+    return at_m.tolist(), turn_deg.tolist(), evidence
+
+
 def _roughly_turned(
-    old: Boxes, new: Boxes, axial_m: float, senses: tuple[int, ...]
-) -> tuple[Boxes, Floats, int]:
-    x_m, new = old.distance_m + axial_m, take(new, np.argsort(new.distance_m, kind="stable"))
-    tried = {
-        sense: _offsets.clock_offset_deg(x_m, sense * old.clock_deg, new.distance_m, new.clock_deg)
-        for sense in senses
-    }
-    sense = max(tried, key=lambda each: tried[each][2])
-    clock_deg = np.interp(x_m, *tried[sense][:2])
-    turned = replace(old, distance_m=x_m, clock_deg=sense * old.clock_deg + clock_deg)
-    return turned, clock_deg, sense
+    old: Boxes, axial_m: float, sense: int, turns_m: list[float], turns_deg: list[float]
+) -> tuple[Boxes, Floats]:
+    x_m = old.distance_m + axial_m
+    clock_deg = np.interp(x_m, turns_m, turns_deg)
+    return replace(old, distance_m=x_m, clock_deg=sense * old.clock_deg + clock_deg), clock_deg
 
 
 def _as_centres(old: Boxes, new: Boxes, known: Registration) -> tuple[Boxes, Boxes]:

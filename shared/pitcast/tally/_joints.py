@@ -118,7 +118,7 @@ def with_joints(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Data
     if sheet.decided("joints are numbered once", numbered.n_unique() > 0.9 * len(numbered)):
         marks |= joint.is_not_null()
     lengths = rows["joint_length_m"].count()
-    if lengths and sheet.decided("joints have one length", lengths <= 1.1 * numbered.n_unique()):
+    if sheet.decided("joints have one length", lengths <= 1.1 * numbered.n_unique()):
         marks |= pl.col("joint_length_m").is_not_null()
     is_weld = pl.col("kind") == "weld"
     new_number = joint.is_not_null() & joint.ne_missing(joint.forward_fill().shift(1))
@@ -126,11 +126,7 @@ def with_joints(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Data
     rows = rows.with_columns(starts=starts)
     stated = rows.filter("starts").select("source_row", "distance_m", "joint", "joint_length_m")
     implied = (
-        rows.filter(
-            pl.col("offset_m").is_not_null(),
-            joint.is_not_null(),
-            ~joint.is_in(stated["joint"].drop_nulls().implode()),
-        )
+        _without_stated_weld(rows, stated)
         # A number that comes again further on is another joint's.
         .with_columns(
             again=(distance.diff() > 2 * _USUAL_JOINT_M[1]).cum_sum().fill_null(0).over("joint")
@@ -163,6 +159,22 @@ def with_joints(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Data
         offset_m=pl.col("offset_m").abs().fill_null((distance - upstream["weld_m"]).round(6)),
     )
     return rows, welds.select("source_row", distance.round(6), "joint")
+
+
+def _without_stated_weld(rows: pl.DataFrame, stated: pl.DataFrame) -> pl.DataFrame:
+    """The rows that have an offset, in a joint whose number no weld nearby has."""
+    joint, distance, reach_m = pl.col("joint"), pl.col("distance_m"), 2 * _USUAL_JOINT_M[1]
+    number, weld_m = (pl.when("starts").then(each).forward_fill() for each in (joint, distance))
+    follows_it = joint.eq_missing(number) & (distance - weld_m <= reach_m)
+    rows = rows.filter(pl.col("offset_m").is_not_null(), joint.is_not_null(), ~follows_it)
+    return rows.join_asof(
+        stated.select("distance_m", "joint", is_stated=True),
+        on="distance_m",
+        by="joint",
+        strategy="nearest",
+        tolerance=reach_m,
+        check_sortedness=False,
+    ).filter(pl.col("is_stated").is_null())
 
 
 def note_inheritance(sheet: Sheet, rows: pl.DataFrame, properties: pl.DataFrame) -> None:

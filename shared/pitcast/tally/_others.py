@@ -88,7 +88,7 @@ def with_mentions(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
 
 def _in_words(sheet: Sheet, header: str, cells: pl.Series, rows: pl.DataFrame) -> _Mentions:
     at = (cells.str.contains(_WORD) & ~rows["is_text"]).arg_true()
-    text = cells.gather(at)
+    text, general = cells.gather(at), []
     if len(at):
         # Ids that differ only in their digits are searched once.
         text = text.str.replace_many(list("123456789"), ["0"] * 9)
@@ -100,9 +100,8 @@ def _in_words(sheet: Sheet, header: str, cells: pl.Series, rows: pl.DataFrame) -
             pl.col("count") > max(1, rows["kind"].eq_missing("weld").sum() / 2)
         )
         keep = text.is_in(hinted.join(common, on="text", how="anti")["text"].implode())
-        for each in hinted["text"] if sheet.window else ():
-            sheet.decided(f"{header} has {each} beside most welds", each in common["text"])
-        at = at.filter(keep)
+        at, general = at.filter(keep), sorted(hinted.join(common, on="text", how="semi")["text"])
+    sheet.decided(f"what {header} has beside most welds", general)
     return _Mentions(header, at, cells.gather(at), says(header, "others.place"))
 
 

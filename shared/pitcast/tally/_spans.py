@@ -34,15 +34,13 @@ def with_repairs(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Dat
         rows = _without_patches(sheet, rows)
         spans = _repair_spans(sheet, rows)
         rows = _under_repairs(sheet, rows, spans)
-        spans = spans.with_columns(kind=pl.when(pl.col("mark") != "recoated").then(kind))
-        each_kind = (
-            _joined(alike).with_columns(
-                repair=pl.lit("recoated" if mark == "recoated" else "repaired"),
-                repair_kind=pl.lit(name, pl.String),
+        is_recoat = pl.col("mark") == "recoated"
+        repairs = joined_repairs(
+            spans.with_columns(
+                repair=pl.when(is_recoat).then(pl.lit("recoated")).otherwise(pl.lit("repaired")),
+                repair_kind=pl.when(~is_recoat).then(kind),
             )
-            for (mark, name), alike in spans.group_by("mark", "kind")
         )
-        repairs = pl.concat([repairs, *each_kind]).sort(pl.all())
     if rows["repair"].count():
         rows = rows.with_columns(
             pl.col("repair").replace("reinforced", "repaired"),
@@ -52,6 +50,17 @@ def with_repairs(sheet: Sheet, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Dat
         rows = rows.with_columns(repair_kind="repair")
     _report(sheet, rows)
     return rows, repairs
+
+
+def joined_repairs(spans: pl.DataFrame) -> pl.DataFrame:
+    """As the table of repairs: those of one kind that touch are made one."""
+    each_kind = (
+        _joined(alike).with_columns(
+            repair=pl.lit(repair, pl.String), repair_kind=pl.lit(kind, pl.String)
+        )
+        for (repair, kind), alike in spans.group_by("repair", "repair_kind")
+    )
+    return pl.concat([REPAIRS.to_frame(), *each_kind]).sort(pl.all())
 
 
 def with_crossings(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:

@@ -21,6 +21,7 @@ from pitcast.tally._delivery import delivery
 from pitcast.tally._options import ReadOptions
 from pitcast.tally._problems import described
 from pitcast.tally._reader import read_delivery
+from pitcast.tally._spans import joined_repairs
 from pitcast.tally._tally import Tally
 from pitcast.tally._window import Window
 
@@ -108,6 +109,7 @@ def trimmed(tally: Tally, window: Window, piece: Piece) -> tuple[Tally, Understo
         assumed=tally.reading["assumed_corrosion"],
         made_rows=[row for row in tally._made_rows if row in window.own],
     )
+    repairs = tally.repairs.filter(pl.col("end_m") >= low_m, pl.col("start_m") < high_m)
     steel = pl.exclude("source_row", "distance_m")
     return replace(
         tally,
@@ -115,7 +117,7 @@ def trimmed(tally: Tally, window: Window, piece: Piece) -> tuple[Tally, Understo
         set_aside=set_aside,
         pipe=pipe.filter(pl.any_horizontal(steel.ne_missing(steel.shift(1)), _ROW.first() == _ROW)),
         welds=tally.welds.filter(_DISTANCE.is_between(low_m, high_m, closed="left")),
-        repairs=tally.repairs.filter(pl.col("start_m").is_between(low_m, high_m, closed="left")),
+        repairs=repairs.with_columns(pl.col("start_m", "end_m").clip(low_m, high_m)),
     ), understood
 
 
@@ -140,7 +142,7 @@ def joined(pieces: Sequence[Understood], **tables: pl.DataFrame) -> Tally | None
         "unrecognised_events": dict(sorted(events.items(), key=lambda e: (-e[1], e[0]))[:50]),
         "assumed_corrosion": sum(piece.assumed for piece in pieces),
     }
-    rows = tables.pop("rows")
+    rows, tables["repairs"] = tables.pop("rows"), joined_repairs(tables["repairs"])
     return Tally(
         rows=pl.concat([rows.drop_nulls("distance_m"), rows.filter(_DISTANCE.is_null())])
         if rows["distance_m"].has_nulls()

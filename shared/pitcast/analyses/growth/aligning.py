@@ -21,15 +21,16 @@ from pitcast.engine.tables import Frame
 from pitcast.errors import InputError
 from pitcast.manifest.model import Inspection
 from pitcast.methods.alignment import Alignment, DifferentLinesError, align_defects, align_welds
-from pitcast.methods.arrays import spaced_sample
+from pitcast.methods.arrays import Floats, spaced_sample
 from pitcast.methods.matching import Boxes, boxes, compared, match_defects
 
 _BOX = ("distance_m", "clock_deg", "length_mm", "width_mm")
 _USUAL_DIAMETER_MM = 500.0
 _LONGEST_JOINT_M = 25.0
 _MOSTLY = 0.8
-# Long runs are compared in so many places.
+# Long runs are compared in so many places, or in more until enough defects may have a partner.
 _PLACES, _ROWS_AT_A_PLACE = 10, 1000
+_ENOUGH_NEAR, _NEAR_M = 2000, 1.0
 
 
 @for_each(Each.STEP)
@@ -89,18 +90,29 @@ class _Runs:
 
     @cached_property
     def whole(self) -> list[Frame]:
-        """Of long runs, only those that their welds cannot align need this."""
+        """Long runs need this only if their welds cannot align them, or they share few defects."""
         return [run.where(IS_CORROSION).drop("kind") for run in self.blocks]
 
     def sample(self, alignment: Alignment) -> list[Frame]:
         """Their corrosion at evenly spaced places that both passed."""
-        if not self.are_long:
-            return self.whole
+        places = _PLACES
+        while self.are_long and places * _ROWS_AT_A_PLACE < self.blocks[1].height:
+            old, new = found = self._at(places, alignment)
+            both_m = (
+                np.sort(alignment.to_later(floats(old, "distance_m"))),
+                floats(new, "distance_m"),
+            )
+            if min(_count_near(*both_m), _count_near(*both_m[::-1])) >= _ENOUGH_NEAR:
+                return found
+            places *= 4
+        return self.whole
+
+    def _at(self, places: int, alignment: Alignment) -> list[Frame]:
         old_m, new_m = (floats(each, "distance_m") for each in self.marks)
         old_m = alignment.to_later(old_m)
         first, stop = rows_between(self.marks[1], new_m, *alignment.later_m[[0, -1]])
         parts: tuple[list[Frame], list[Frame]] = [], []
-        for start in range(first, stop, max((stop - first) // _PLACES, _ROWS_AT_A_PLACE)):
+        for start in range(first, stop, max((stop - first) // places, _ROWS_AT_A_PLACE)):
             new = self.blocks[1].between(start, min(start + _ROWS_AT_A_PLACE, stop))
             ends_m = new["distance_m"][0], new["distance_m"][-1]
             old = self.blocks[0].between(*rows_between(self.marks[0], old_m, *ends_m))
@@ -111,6 +123,12 @@ class _Runs:
             stacked(own or [run.empty()]).filter(IS_CORROSION)
             for own, run in zip(parts, self.blocks, strict=True)
         ]
+
+
+def _count_near(own_m: Floats, others_m: Floats) -> int:
+    """`others_m` is sorted."""
+    low, high = np.searchsorted(others_m, [own_m - _NEAR_M, own_m + _NEAR_M])
+    return int(np.count_nonzero(high > low))
 
 
 def _checked_by_numbers(

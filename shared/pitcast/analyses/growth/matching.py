@@ -21,7 +21,7 @@ from pitcast.engine.stage import Each, Index, Scope, for_each
 from pitcast.engine.tables import Frame
 from pitcast.manifest.model import InputsGiven, Inspection
 from pitcast.methods.alignment import Alignment
-from pitcast.methods.matching import compared, paired
+from pitcast.methods.matching import paired
 
 _COLUMNS = (*history.COLUMNS, "clock_deg", "length_mm", "width_mm")
 
@@ -68,10 +68,7 @@ def match(
 
 
 def _links(old: Frame, new: Frame, alignment: Alignment, known: Aligned) -> Frame:
-    sides = boxes_of(old), boxes_of(new)
-    # The sample of a long line may have missed all corrosion.
-    likeness = known.likeness or compared(*sides, known.diameter_mm, alignment)
-    found = paired(*sides, alignment, likeness)
+    found = paired(boxes_of(old), boxes_of(new), alignment, known.likeness)
     relations = np.array(["merged", "one_to_one", "split"])
     return pl.DataFrame(
         {

@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 import polars as pl
 
-from pitcast.analyses.ingest.coordinates import Located, located
+from pitcast.analyses.ingest.coordinates import Located, all_hold, located
 from pitcast.analyses.ingest.files import given_sections, tally_options
 from pitcast.analyses.ingest.latest import Extent, Placer
 from pitcast.analyses.ingest.marks import marks_of
@@ -173,7 +173,8 @@ def joined(
     if not (tally := pieces.joined(understood, **tables)):
         return None
     every = points.whole() if points.height else tally.rows
-    return Located(tally, every.select(ROUTE.schema.names()).drop_nulls()), every, warnings
+    surveyed = every.select(ROUTE.schema.names()).drop_nulls()
+    return (Located(tally, surveyed), every, warnings) if all_hold(surveyed) else None
 
 
 def _filled(rows: Frame) -> Frame:

@@ -67,6 +67,11 @@ def located(
     return Located(replace(tally, rows=rows), points, doubt)
 
 
+def all_hold(points: Frame) -> bool:
+    """Points that hold within each piece of a file may still not fit each other."""
+    return bool(_reachable(points).all()) and not _odd_scale(points)
+
+
 def route(surveyed: Frame) -> Frame:
     """The first and last point of each short stretch, so that the ends of every gap stay."""
     distance = pl.col("distance_m")

@@ -128,7 +128,7 @@ def warn_of_stronger_steel(tally: Tally, line: Pipeline, show: Display, warn: Wa
     if line.smys_mpa and stated_mpa > line.smys_mpa * (1 + _SAME_STEEL):
         warn(
             f"The tally gives an SMYS of up to {show.quoted(stated_mpa, 'mpa')}, which is used "
-            f"though the manifest's is {show.quoted(line.smys_mpa, 'mpa')}. If the tally is wrong, "
+            f"though the line's is {show.quoted(line.smys_mpa, 'mpa')}. If the tally is wrong, "
             "give the pipe a section with its grade."
         )
 
